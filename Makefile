@@ -28,7 +28,7 @@ INSTALLED := .venv/installed
 CREATE := test -x .venv/bin/pip || $(PYTHON) -m venv .venv
 endif
 
-BUILD = $(PY) -m hhcore.notebook.build
+BUILD = $(PY) -m tools.build
 CHOICES = --data="$$DATA" --notebooks="$$NOTEBOOKS" --params="$$PARAMS"
 DEFAULT_DATA = $(PY) -c 'import hhcore.datasets as d; print(d.default_data())'
 CHOSEN_DATA = "$${DATA:-$$($(DEFAULT_DATA))}"
@@ -49,7 +49,7 @@ all: $(INSTALLED) ## Run the notebooks that are out of date, into build/notebook
 	@$(BUILD) all $(CHOICES)
 
 data: $(INSTALLED) ## Download the Bnei Brak line list into data/raw
-	@$(PY) -m hhcore.download --from="$$FROM"
+	@$(PY) -m tools.download --from="$$FROM"
 
 lab: $(INSTALLED) ## Open the notebooks in JupyterLab
 	$(PY) -m jupyterlab notebooks/00_start_here.ipynb --ServerApp.root_dir=.
@@ -63,10 +63,10 @@ lint: $(INSTALLED) ## Check style, formatting and types
 	$(PY) -m mypy
 
 html: $(INSTALLED) ## Build the collection as a site, in build/html
-	@$(PY) -m hhcore.notebook.site
+	@$(PY) -m tools.site
 
 student: $(INSTALLED) ## Copy the notebooks without their solutions, into build/student
-	@$(PY) -m hhcore.notebook.student
+	@$(PY) -m tools.student
 
 timelines: $(INSTALLED) ## Draw every household's timeline, in build/timelines.pdf
 	@$(PY) -m hhcore.plots.timelines $(CHOSEN_DATA) build/timelines.pdf
@@ -75,14 +75,14 @@ refresh: $(INSTALLED) ## Rewrite the committed notebooks and figures from the Bn
 	@$(BUILD) refresh $(CHOICES)
 	@test -n "$$NOTEBOOKS" || $(REPRODUCE)
 
-REPRODUCE = $(PY) -m hhcore.analyses.reproduction $(CHOSEN_DATA) docs/reproduction.md
+REPRODUCE = $(PY) -m tools.reproduction $(CHOSEN_DATA) docs/reproduction.md
 
 reproduction: $(INSTALLED) ## Rewrite docs/reproduction.md from the Bnei Brak data
 	@$(BUILD) require-real-data --data="$$DATA"
 	@$(REPRODUCE)
 
 validation: $(INSTALLED) ## Rerun the full recovery study, and rewrite docs/validation.md
-	@$(PY) -m hhcore.analyses.validation docs/validation.md
+	@$(PY) -m tools.validation docs/validation.md
 
 bench: $(INSTALLED) ## Measure speed and memory
 	@$(PY) -m benchmarks

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from hhcore import datasets
-from hhcore.notebook.figures import CALLER_SAVES
+from hhcore.report.figures import CALLER_SAVES
 
 
 def real_line_list():

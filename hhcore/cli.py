@@ -79,7 +79,7 @@ def _fit(given: dict[str, Any], settings: Settings) -> None:
 
 
 def _report(given: dict[str, Any], settings: Settings) -> None:
-    from hhcore.notebook.report import write_report
+    from hhcore.report.write import write_report
 
     print(f"The report is {write_report(given['file'], given['out'], settings)}")
 

@@ -107,7 +107,7 @@ def test_json_is_the_librarys_answer(run, tmp_path, options, model, fixed):
 
 def test_options_reach_the_report_as_settings(run, tmp_path, monkeypatch):
     calls = []
-    monkeypatch.setattr("hhcore.notebook.report.write_report", lambda *given: calls.append(given))
+    monkeypatch.setattr("hhcore.report.write.write_report", lambda *given: calls.append(given))
     options = ["--generation-time", "3,1.5", "--detection", "--serology-sensitivity", "0.85"]
     run("report", "--out", tmp_path, *options, "--no-count-both-ends")
     [(file, out, settings)] = calls

@@ -11,7 +11,6 @@ PACKAGE = Path(hhcore.__file__).parent
 HELPERS = {"arrays", "compiler", "datasets", "errors", "files", "limits", "workers"}
 # What each part builds on directly. It may also import whatever those may.
 BUILDS_ON = {
-    "download": [],
     "population": [],
     "model": [],
     "reading": [],
@@ -22,7 +21,8 @@ BUILDS_ON = {
     "plots": ["analyses"],
     "tables": ["analyses"],
     "settings": ["inference"],
-    "notebook": ["plots", "tables", "settings"],
+    "report": ["settings"],
+    "notebook": ["plots", "tables", "report"],
     "cli": ["notebook"],
     "__main__": ["cli"],
 }
@@ -51,7 +51,7 @@ def test_imports_point_one_way(module):
     names = [name.split(".") for name in imports(module)]
     used = {name[1] for name in names if name[0] == "hhcore" and len(name) > 1}
     assert used - {"__version__"} <= allowed(part)
-    if part != "notebook":
+    if part not in ("notebook", "report"):
         assert not JUPYTER & {name[0] for name in names}
 
 

@@ -13,8 +13,8 @@ from scipy.stats import beta
 from hhcore.arrays import Floats, Ints
 from hhcore.cohort.table import Cohort
 from hhcore.likelihood.checks import has_primary, refuse
-from hhcore.likelihood.simulate import draw_primary
-from hhcore.likelihood.starts import possible_starts
+from hhcore.likelihood.counts.simulate import draw_primary
+from hhcore.likelihood.counts.starts import possible_starts
 
 MOST_STEPS = 5000
 NO_GAIN = 1e-8

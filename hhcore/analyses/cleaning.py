@@ -5,7 +5,7 @@ import pandas as pd
 
 from hhcore.cohort.outbreaks import Outbreaks
 from hhcore.cohort.table import Cohort
-from hhcore.likelihood.starts import primary_count
+from hhcore.likelihood.counts.starts import primary_count
 
 PAPER_DAYS = 10, 45  # the durations for which the authors' package tabulates probabilities
 FIGURE_2 = "5", "142"  # the households that the paper draws

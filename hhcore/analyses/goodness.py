@@ -23,7 +23,7 @@ from hhcore.inference.bootstrap import batch_sizes, seeded_batches
 from hhcore.inference.replicates import fit_replicates
 from hhcore.inference.result import Fit
 from hhcore.likelihood.checks import parameters_for
-from hhcore.likelihood.simulate import new_outcomes, one_row_each
+from hhcore.likelihood.counts.simulate import new_outcomes, one_row_each
 from hhcore.model.parameters import Parameters
 from hhcore.workers import run_tasks, task_seeds
 

@@ -11,8 +11,8 @@ from hhcore.arrays import Floats
 from hhcore.cohort.table import Cohort
 from hhcore.inference.result import Fit
 from hhcore.likelihood.checks import parameters_for
+from hhcore.likelihood.counts.surface import Surface
 from hhcore.likelihood.evaluate import loglik, surface_near
-from hhcore.likelihood.surface import Surface
 from hhcore.model.definition import Model
 from hhcore.workers import run_tasks, task_seeds
 

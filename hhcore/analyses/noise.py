@@ -7,8 +7,8 @@ from hhcore.analyses.grid import Axes, grid_loglik
 from hhcore.cohort.table import Cohort
 from hhcore.inference.result import Fit
 from hhcore.likelihood.checks import parameters_for
+from hhcore.likelihood.counts.frequency import count_hits
 from hhcore.likelihood.evaluate import PAPER_SIMULATIONS
-from hhcore.likelihood.frequency import count_hits
 
 
 def slice_by_seed(fit: Fit, axes: Axes, method: str, seeds: range) -> pd.DataFrame:

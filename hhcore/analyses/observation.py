@@ -17,7 +17,7 @@ from hhcore.arrays import Flags, Floats, Ints
 from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
 from hhcore.likelihood.checks import has_primary, parameters_for
-from hhcore.likelihood.simulate import (
+from hhcore.likelihood.counts.simulate import (
     NEVER,
     count_by_group,
     draw_primary,

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from hhcore.likelihood.checks import parameters_for
-from hhcore.likelihood.outcomes import one_household
-from hhcore.likelihood.simulate import NEVER, infection_days, one_row_each
+from hhcore.likelihood.counts.outcomes import one_household
+from hhcore.likelihood.counts.simulate import NEVER, infection_days, one_row_each
 from hhcore.model.definition import Model
 from hhcore.model.parameters import Values
 

@@ -11,9 +11,9 @@ from hhcore.cohort.table import Cohort
 from hhcore.inference.fit import quiet_fit
 from hhcore.inference.impute import impute
 from hhcore.inference.result import Fit
-from hhcore.likelihood.outcomes import outcome_probabilities
-from hhcore.likelihood.simulate import one_row_each, simulate
-from hhcore.likelihood.starts import primary_count
+from hhcore.likelihood.counts.outcomes import outcome_probabilities
+from hhcore.likelihood.counts.simulate import one_row_each, simulate
+from hhcore.likelihood.counts.starts import primary_count
 from hhcore.reading.records import LineList
 
 PLAIN, SCALED = "The paper's model", "Size scaling"

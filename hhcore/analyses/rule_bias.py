@@ -23,7 +23,7 @@ from hhcore.inference.bootstrap import gather
 from hhcore.inference.replicates import Replicates, fit_replicates
 from hhcore.inference.result import Fit
 from hhcore.likelihood.checks import parameters_for
-from hhcore.likelihood.simulate import one_row_each
+from hhcore.likelihood.counts.simulate import one_row_each
 from hhcore.model.definition import Model
 from hhcore.workers import run_tasks, task_seeds, whole_number
 

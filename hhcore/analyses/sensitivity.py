@@ -17,7 +17,7 @@ from hhcore.inference.fit import quiet_fit
 from hhcore.inference.replicates import Replicates, fit_replicates
 from hhcore.inference.result import Fit
 from hhcore.likelihood.checks import parameters_for
-from hhcore.likelihood.simulate import draw_primary, one_row_each
+from hhcore.likelihood.counts.simulate import draw_primary, one_row_each
 from hhcore.model.definition import Model
 from hhcore.model.parameters import Parameters
 from hhcore.workers import run_tasks

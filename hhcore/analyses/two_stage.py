@@ -16,8 +16,8 @@ from hhcore.errors import InputError
 from hhcore.inference.fit import quiet_fit
 from hhcore.inference.result import Fit
 from hhcore.likelihood.checks import has_primary
+from hhcore.likelihood.counts.starts import primary_count
 from hhcore.likelihood.evaluate import loglik
-from hhcore.likelihood.starts import primary_count
 from hhcore.model.definition import Model
 
 REPORT_DROP = 3.0  # the fall in log-likelihood at which the report read off its limits

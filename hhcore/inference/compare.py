@@ -15,7 +15,7 @@ from hhcore.inference.nesting import Nesting, nesting
 from hhcore.inference.result import Fit
 from hhcore.inference.summary import Summarised, Summary, summarise
 from hhcore.likelihood.checks import has_primary
-from hhcore.likelihood.simulate import whole_days
+from hhcore.likelihood.counts.simulate import whole_days
 
 _TEST_COLUMNS = ["simpler", "richer", "statistic", "mc_error", "df", "boundary", "p_value"]
 

@@ -18,8 +18,8 @@ from hhcore.inference.profile import normal_quantile
 from hhcore.inference.recruitment import Recruitment, recruitment
 from hhcore.inference.summary import Summarised, Summary, digits, summarise
 from hhcore.likelihood.checks import parameters_for
+from hhcore.likelihood.counts.simulate import new_outcomes
 from hhcore.likelihood.evaluate import checked_effort, surface_near
-from hhcore.likelihood.simulate import new_outcomes
 from hhcore.model.definition import Model
 from hhcore.model.parameters import Parameters, Values
 from hhcore.workers import run_tasks, task_seeds, whole_number

@@ -6,7 +6,7 @@ import numpy as np
 
 from hhcore.arrays import Flags, Floats
 from hhcore.inference.search import FLAT, Precision, inverse_information, search
-from hhcore.likelihood.surface import Audit, Surface
+from hhcore.likelihood.counts.surface import Audit, Surface
 
 SAME_LOGLIK = 1e-3
 

@@ -11,9 +11,9 @@ from hhcore.inference.estimate import estimate
 from hhcore.inference.result import Fit
 from hhcore.inference.search import Precision
 from hhcore.likelihood.checks import parameters_for, refuse
+from hhcore.likelihood.counts.starts import primary_count
+from hhcore.likelihood.counts.surface import pilot_surface
 from hhcore.likelihood.evaluate import LEAST_DRAWS, checked_effort
-from hhcore.likelihood.starts import primary_count
-from hhcore.likelihood.surface import pilot_surface
 from hhcore.model.definition import Model
 from hhcore.model.parameters import Parameters, Values
 from hhcore.workers import whole_number, worker_count

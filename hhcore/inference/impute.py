@@ -22,7 +22,7 @@ from hhcore.inference.profile import normal_quantile
 from hhcore.inference.replicates import Replicates, fit_replicates
 from hhcore.inference.summary import Summarised, Summary, digits, summarise
 from hhcore.likelihood.checks import parameters_for
-from hhcore.likelihood.simulate import new_outcomes, one_row_each
+from hhcore.likelihood.counts.simulate import new_outcomes, one_row_each
 from hhcore.model.definition import Model
 from hhcore.model.parameters import Parameters, Values
 from hhcore.reading.records import LineList

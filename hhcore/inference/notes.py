@@ -6,7 +6,7 @@ from hhcore.arrays import Flags
 from hhcore.cohort.table import Cohort
 from hhcore.inference.estimate import Estimate
 from hhcore.inference.search import precise_enough
-from hhcore.likelihood.starts import primary_count
+from hhcore.likelihood.counts.starts import primary_count
 
 # A standard error this large on the log scale makes the interval span a factor of over 2,000.
 VAGUE = 2.0

@@ -9,7 +9,7 @@ from hhcore.errors import InputError
 from hhcore.inference.estimate import Estimate
 from hhcore.inference.newton import Maximum
 from hhcore.inference.search import Precision, search
-from hhcore.likelihood.surface import Surface
+from hhcore.likelihood.counts.surface import Surface
 
 MOST_TRIALS = 40
 CLOSE_ENOUGH = 0.03  # in standard errors; a last Newton step then leaves about its square

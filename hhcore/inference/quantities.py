@@ -12,8 +12,8 @@ from hhcore.cohort.table import Cohort
 from hhcore.compiler import kernel
 from hhcore.errors import InputError
 from hhcore.inference.derived import Quantity
-from hhcore.likelihood.outcomes import one_household, outcome_probabilities
-from hhcore.likelihood.simulate import draw_primary, infection_days, one_row_each
+from hhcore.likelihood.counts.outcomes import one_household, outcome_probabilities
+from hhcore.likelihood.counts.simulate import draw_primary, infection_days, one_row_each
 from hhcore.limits import MAX_MEMBERS
 from hhcore.model.definition import Model
 from hhcore.model.parameters import LARGEST_VALUE, Parameters

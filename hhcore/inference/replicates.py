@@ -15,7 +15,7 @@ from hhcore.cohort.table import Cohort
 from hhcore.inference.estimate import estimate
 from hhcore.inference.profile import Profile
 from hhcore.inference.search import Precision
-from hhcore.likelihood.surface import Surface, count_patterns, pilot_surface
+from hhcore.likelihood.counts.surface import Surface, count_patterns, pilot_surface
 from hhcore.model.parameters import Parameters
 
 

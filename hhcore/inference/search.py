@@ -6,7 +6,7 @@ import numpy as np
 
 from hhcore.arrays import Flags, Floats
 from hhcore.inference.newton import Maximum, maximise
-from hhcore.likelihood.surface import Audit, Point, Surface
+from hhcore.likelihood.counts.surface import Audit, Point, Surface
 
 # Distances from where the histories were drawn, as the largest change in a log rate.
 NEAR, FAR = 0.4, 1.0

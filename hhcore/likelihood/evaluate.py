@@ -9,8 +9,8 @@ from hhcore.arrays import Floats, Ints
 from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
 from hhcore.likelihood.checks import parameters_for
-from hhcore.likelihood.frequency import frequency_loglik
-from hhcore.likelihood.surface import Surface, pilot_surface
+from hhcore.likelihood.counts.frequency import frequency_loglik
+from hhcore.likelihood.counts.surface import Surface, pilot_surface
 from hhcore.model.definition import Model
 from hhcore.model.parameters import Parameters, Values
 from hhcore.workers import whole_number, worker_count

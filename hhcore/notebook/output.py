@@ -11,8 +11,8 @@ import matplotlib as mpl
 from IPython.display import display
 from matplotlib.figure import Figure
 
-from hhcore.notebook.figures import CALLER_SAVES, Picture, figure_folder
 from hhcore.plots.style import STYLE
+from hhcore.report.figures import CALLER_SAVES, Picture, figure_folder
 
 DPI = 130
 SCREEN_DPI = 96

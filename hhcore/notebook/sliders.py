@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hhcore.analyses.grid import fine_axes, grid_loglik
 from hhcore.inference.result import Fit
-from hhcore.likelihood.outcomes import outcome_probabilities
+from hhcore.likelihood.counts.outcomes import outcome_probabilities
 from hhcore.model.definition import Model
 from hhcore.plots.likelihood import contours
 from hhcore.plots.model import outcome_distribution

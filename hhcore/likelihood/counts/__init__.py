@@ -1,0 +1,1 @@
+"""The engine for counts: the probability of how many were infected in each group."""

@@ -1,0 +1,174 @@
+"""The log-likelihood as a smooth function of the parameters, over one bank of histories."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hhcore.arrays import Floats, Ints
+from hhcore.cohort.table import Cohort
+from hhcore.likelihood.counts.bank import FEWEST_DRAWS, Bank, CellValues
+from hhcore.likelihood.counts.combine import combine_terms
+from hhcore.likelihood.counts.histories import PARTS
+from hhcore.likelihood.counts.terms import Terms, expand, split_into_terms
+from hhcore.model.parameters import Parameters
+
+# Histories for one household whose weights have a coefficient of variation of 1. The Monte Carlo
+# error of an estimate is then about 2% of its standard error, whatever the size of the cohort.
+DRAWS_PER_HOUSEHOLD = 600
+# Even when a cell's weights are all equal, its derivatives vary: by about this much for each case.
+SPREAD_PER_CASE = 0.01
+
+
+class Point(NamedTuple):
+    """The log-likelihood and its derivatives with respect to θ."""
+
+    value: float
+    gradient: Floats
+    hessian: Floats
+
+
+class Audit(NamedTuple):
+    """A point, and how far Monte Carlo error may have moved it."""
+
+    point: Point
+    value_variance: float
+    gradient_covariance: Floats
+    fewest_effective: float  # the smallest effective sample size among the cells that matter
+
+
+class Surface:
+    """The log-likelihood of a cohort that has counts[p] households of each pattern p."""
+
+    def __init__(self, bank: Bank, terms: Terms, counts: Floats, effort: float = 0.0) -> None:
+        self.bank, self.terms, self.counts = bank, terms, counts
+        self.effort = effort  # 0 for a pilot, which serves only to find where the variance is
+        self.parameters = bank.parameters
+        self._patterns = np.flatnonzero(counts)
+        self._counts = counts[self._patterns]
+        owner, offset = expand(terms.first[self._patterns + 1] - terms.first[self._patterns])
+        self._terms = terms.first[self._patterns][owner] + offset
+        self._term_counts, self._term_cells = self._counts[owner], terms.cell[self._terms]
+        self._cells = np.flatnonzero(np.bincount(self._term_cells))
+        self.exact = not bank.sampled[self._cells].any()
+
+    def _evaluate(
+        self, theta: Floats, *, derivatives: bool = True, noise: bool = False
+    ) -> tuple[Point, CellValues, Floats, Floats, Floats]:
+        design = self.parameters.design
+        cells = self.bank.evaluate(self._cells, theta, derivatives=derivatives, noise=noise)
+        sizes, dims = design.shape[:2]
+        gradient, hessian = np.zeros((sizes, dims)), np.zeros((sizes, dims, dims))
+        logs, share, pull = combine_terms(
+            *(self._patterns, self._counts, self.terms, self.bank.cells.members),
+            *(self.parameters.detection(theta), *cells[:3], gradient, hessian),
+        )
+        flat = design.reshape(sizes * dims, -1)
+        point = Point(
+            float((self._counts * logs).sum()),
+            gradient.ravel() @ flat,
+            flat.T @ (hessian @ design).reshape(flat.shape),
+        )
+        return point, cells, logs, share, pull
+
+    def at(self, theta: Floats) -> Point:
+        return self._evaluate(theta)[0]
+
+    def remember(self, theta: Floats) -> None:
+        """Spare other surfaces over the same bank, and no more cells, the work at `theta`."""
+        self.bank.remember(self._cells, theta)
+
+    def value(self, theta: Floats) -> float:
+        return self._evaluate(theta, derivatives=False)[0].value
+
+    def by_pattern(self, theta: Floats) -> Floats:
+        """What one household of each pattern adds to the log-likelihood."""
+        logs = np.zeros(len(self.counts))
+        logs[self._patterns] = self._evaluate(theta, derivatives=False)[2]
+        return logs
+
+    def audit(self, theta: Floats) -> Audit:
+        """Measure Monte Carlo error from the disagreement between each cell's independent parts."""
+        point, cells, _, share, pull = self._evaluate(theta, noise=True)
+        bank, design = self.bank, self.parameters.design
+        chosen = self._cells[bank.sampled[self._cells]]
+        importance = self._by_cell(share[self._terms])[chosen]
+        pulls = np.column_stack([self._by_cell(column) for column in pull[self._terms].T])[chosen]
+        in_value, in_slope = cells.noise[chosen, :, :1], cells.noise[chosen, :, 1:]
+        in_gradient = in_value * pulls[:, None]
+        in_gradient[:, :, : in_slope.shape[2]] += importance[:, None, None] * in_slope
+        in_gradient = in_gradient @ design[bank.cells.members[chosen]]
+
+        # Cells that share a table err together, so add them up before squaring.
+        tables, table = np.unique(bank.cells.table[chosen], return_inverse=True)
+        change = np.zeros((len(tables), PARTS, 1 + len(theta)))
+        np.add.at(change, table, np.dstack([importance[:, None, None] * in_value, in_gradient]))
+        covariance = np.einsum("tpi,tpj->ij", change, change) / (PARTS * (PARTS - 1))
+        effective = (bank.histories / (1 + cells.spread))[chosen][importance > 0.1]
+        return Audit(
+            point, float(covariance[0, 0]), covariance[1:, 1:], float(effective.min(initial=np.inf))
+        )
+
+    def _by_cell(self, by_term: Floats) -> Floats:
+        total = np.zeros(len(self.bank.finished))
+        np.add.at(total, self._term_cells, self._term_counts * by_term)
+        return total
+
+    def pilot(self, theta: Floats, rng: np.random.Generator) -> "Surface":
+        """The same likelihood over a few new histories, drawn at `theta`."""
+        return self._redrawn(theta, np.zeros(self.bank.cells.table.max() + 1), rng, 0.0)
+
+    def refined(
+        self, theta: Floats, rng: np.random.Generator, effort: float, least: float = 0.0
+    ) -> "Surface":
+        """The same likelihood over new histories, drawn at `theta` and spent where they matter.
+
+        The variance of a sum is least when each table's draws are proportional to its standard
+        deviation times its importance, which is the number of households that rest on it (Neyman
+        allocation). A count below one stands for a household that only some replicates contain;
+        those need it in full. Small cohorts are given at least `least` histories in all.
+        """
+        _, cells, _, share, _ = self._evaluate(theta, derivatives=False)
+        bank, share = self.bank, share[self._terms]
+        deviation = np.sqrt(cells.spread + SPREAD_PER_CASE * bank.cells.new.sum(axis=1))
+        one_household, table = (
+            share * deviation[self._term_cells],
+            bank.cells.table[self._term_cells],
+        )
+        need = np.zeros(bank.cells.table.max() + 1)
+        np.add.at(need, table, self._term_counts * one_household)
+        np.maximum.at(need, table, one_household)
+        to_sample = (self._term_counts * one_household)[bank.sampled[self._term_cells]].sum()
+        scale = max(DRAWS_PER_HOUSEHOLD, least / to_sample if to_sample > 0 else 0)
+        return self._redrawn(theta, effort * scale * need, rng, effort)
+
+    def _redrawn(
+        self, theta: Floats, draws: Floats, rng: np.random.Generator, effort: float
+    ) -> "Surface":
+        used = self.bank.cells.table[self._cells]
+        draws[used] = np.maximum(draws[used], FEWEST_DRAWS)
+        bank = Bank(self.bank.cells, self.parameters, theta, draws, rng, self.bank.workers)
+        return Surface(bank, self.terms, self.counts, effort)
+
+
+def pilot_surface(
+    cohort: Cohort,
+    parameters: Parameters,
+    theta: Floats,
+    rng: np.random.Generator,
+    workers: int,
+    copies: int = 1,
+) -> tuple[Surface, Ints]:
+    """A first, rough surface for a cohort, and the patterns of each of its rows.
+
+    If the cohort is several replicates laid end to end, the surface is that of their average.
+    """
+    cells, terms, patterns = split_into_terms(cohort, parameters.model)
+    draws = np.full(cells.table.max() + 1, FEWEST_DRAWS)
+    bank = Bank(cells, parameters, theta, draws, rng, workers)
+    return Surface(bank, terms, count_patterns(patterns, cohort.count, terms) / copies), patterns
+
+
+def count_patterns(patterns: Ints, count: Ints, terms: Terms) -> Floats:
+    """How many households have each pattern, given each row's patterns and count."""
+    weights = np.repeat(count, patterns.shape[1])
+    return np.bincount(patterns.ravel() + 1, weights, minlength=len(terms.first))[1:].astype(float)

@@ -1,0 +1,120 @@
+"""`hhcore report`, and the findings that it puts into words."""
+
+import json
+
+import pandas as pd
+import pytest
+
+import hhcore as hh
+from hhcore import datasets
+from hhcore.analyses.own_data import AS_CHOSEN, chosen_and_varied
+from hhcore.report import execute
+from hhcore.report import write as report
+from hhcore.report.write import write_report
+from hhcore.settings import Settings
+from hhcore.tables.own_data import findings
+
+LABEL = "<img src=x> $5-$10 *a*"
+TABLE = "n_adult,infected_adult,primary_adult\n3,2,1\n3,1,1\n"
+
+
+def test_a_report_keeps_a_users_words_and_agrees_with_the_fit(tmp_path, tab):
+    rows = [
+        {
+            "household": f"=1+{home}",
+            "role": LABEL if member % 2 else "plain",
+            "result": member == home % 2 or (home + member) % 3 == 0,
+            "index_case": member == home % 2,
+        }
+        for home in range(30)
+        for member in range(4)
+    ]
+    file, out = tmp_path / "<b>it's {x} $HOME.csv", tmp_path / "out $1"
+    pd.DataFrame(rows).to_csv(file, index=False)
+    (out / "figures").mkdir(parents=True)
+    for name in ("11-from-an-earlier-report.png", "mine.png"):
+        (out / "figures" / name).touch()
+    settings = Settings(grouping={"group_by": "role", "reference": "plain"}, seed=3)
+
+    tab.goto(write_report(file, out, settings).as_uri())
+    assert tab.check() > 0
+    text = tab.inner_text("main")
+    assert f"“{LABEL}”" in text and file.name in text and file.name in tab.title()
+    assert "Exercises" not in text and "SYNTHETIC" not in text and "The seed is 3" in text
+
+    cohort = hh.read_cohort(out / "households.csv")
+    assert cohort.household[0] == "=1+0" and "\n=" not in (out / "households.csv").read_text()
+    result = json.loads((out / "result.json").read_text())
+    assert result["params"] == pytest.approx(hh.fit(cohort, seed=3).params.to_dict())
+    assert f"Log-likelihood {result['loglik']:.2f}" in text
+    assert {path.name for path in out.iterdir()} == {*report.FILES, "figures"}
+    figures = {path.stem for path in (out / "figures").iterdir()}
+    assert figures == {"11-estimates-1", "11-outbreak-sizes", "mine"}
+
+
+@pytest.fixture
+def table(tmp_path):
+    path = tmp_path / "households.csv"
+    path.write_text(TABLE)
+    return path
+
+
+def test_the_input_is_never_overwritten(table, tmp_path):
+    with pytest.raises(hh.InputError, match="its own input"):
+        write_report(table, tmp_path, Settings())
+    with pytest.raises(hh.InputError, match="is a file"):
+        write_report(table, table / "below", Settings())
+    assert table.read_text() == TABLE and list(tmp_path.iterdir()) == [table]
+
+
+def test_a_failure_while_writing_leaves_the_earlier_report(table, tmp_path, monkeypatch):
+    def disk_full(*_):
+        raise OSError(28, "No space left on device")
+
+    stored = execute.read_notebook(datasets.bundled(report.NOTEBOOK))
+    monkeypatch.setattr(execute, "execute", lambda *_, **__: stored)
+    monkeypatch.setattr(execute, "write_notebook", disk_full)
+    earlier = tmp_path / "out" / "report.html"
+    earlier.parent.mkdir()
+    earlier.write_text("earlier")
+    with pytest.raises(hh.InputError, match="No space"):
+        write_report(table, earlier.parent, Settings())
+    assert earlier.read_text() == "earlier" and list(earlier.parent.iterdir()) == [earlier]
+
+
+def test_a_missing_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "find_spec", lambda name: None)
+    with pytest.raises(hh.InputError, match=r"\[notebooks\]"):
+        write_report(None, tmp_path, Settings())
+
+
+def pairs(*shares):
+    """Households of two, with these shares of contacts infected: a→a, a→b and b→a."""
+    kinds = [((2, 0), (1, 0), (2, 0)), ((1, 1), (1, 0), (1, 1)), ((1, 1), (0, 1), (1, 1))]
+    rows = [
+        (*size, *first, *infected, round(400 * part))
+        for (size, first, both), share in zip(kinds, shares, strict=True)
+        for infected, part in ((both, share), (first, 1 - share))
+    ]
+    names = [f"{kind}_{group}" for kind in ("n", "primary", "infected") for group in "ab"]
+    return hh.Cohort.from_frame(pd.DataFrame(rows, columns=[*names, "count"]))
+
+
+@pytest.mark.parametrize(
+    ("shares", "words"),
+    [
+        ((0.4, 0.1, 0.4), ["appears less susceptible", "more or less infectious"]),
+        ((0.2, 0.2, 0.6), ["more or less susceptible", "appears more infectious"]),
+    ],
+)
+def test_the_wording_follows_the_result(shares, words):
+    fits = chosen_and_varied(pairs(*shares), hh.Model(), {}, seed=0)
+    assert list(fits) == [AS_CHOSEN]  # one size and no durations leave nothing to vary
+    for expected, sentence in zip(words, findings(fits), strict=True):
+        assert expected in sentence
+
+
+def test_a_finding_that_depends_on_the_model_says_so(line_list_path):
+    fits = chosen_and_varied(hh.read_cohort(line_list_path), hh.Model(), {}, seed=0)
+    susceptibility, infectivity = findings(fits)
+    assert "depends" not in susceptibility and "Rate varies with size" in infectivity

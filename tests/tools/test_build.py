@@ -1,0 +1,165 @@
+"""`make all`, `make refresh` and the nbval rules, on a toy collection."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from nbformat.v4 import new_code_cell, new_notebook
+
+from hhcore import datasets
+from hhcore.errors import InputError
+from hhcore.report.execute import CellError, execute, read_notebook, write_notebook
+from tools import build
+
+TOP = Path(__file__).parents[2]
+AWKWARD = 'it\'s "$(touch made)" `touch made`; {x} $HOME #1 é.csv'
+DRAW = """
+from pathlib import Path
+from matplotlib.figure import Figure
+from hhcore.notebook.output import show
+show(Figure(), "free")
+show(Figure(), "drawn", data=Path(data or "."))
+"""
+
+
+def toy(folder, *sources, name="01_toy.ipynb"):
+    parameters = new_code_cell(
+        'data = ""\nseed = 0\nlabel = "a"\nlevel = 0.9', metadata={"tags": ["parameters"]}
+    )
+    path = folder / "notebooks" / name
+    write_notebook(new_notebook(cells=[parameters, *map(new_code_cell, sources)]), path)
+    return path
+
+
+@pytest.fixture
+def data(tmp_path, monkeypatch):
+    monkeypatch.setattr(datasets, "CHECKOUT", tmp_path)
+    path = tmp_path / AWKWARD
+    path.write_text("n_adult,infected_adult,primary_adult\n3,2,1\n")
+    return path
+
+
+def test_parameters_keep_their_type(tmp_path):
+    path = toy(tmp_path)
+    shared = build.share_parameters([path], "label=007 seed=3 level=1")
+    assert repr(shared[path]) == "{'label': '007', 'seed': 3, 'level': 1.0}"
+
+
+@pytest.mark.parametrize("settings", ["sead=1", "seed", "seed=x", "seed=1.5", "data=a", "label='"])
+def test_a_bad_parameter_is_an_error(tmp_path, settings):
+    with pytest.raises(InputError, match="PARAMS"):
+        build.share_parameters([toy(tmp_path)], settings)
+
+
+def test_unknown_names_are_errors(tmp_path):
+    path = toy(tmp_path)
+    with pytest.raises(InputError, match="sead"):
+        execute(path, {"sead": 1})
+    assert build.choose_notebooks(path.parent, "01") == [path]
+    with pytest.raises(InputError, match="02"):
+        build.choose_notebooks(path.parent, "01 02")
+
+
+def test_everything_a_result_depends_on_makes_it_stale(tmp_path, data, monkeypatch):
+    monkeypatch.setattr(build, "SOURCE", tmp_path)
+    path = toy(tmp_path, "1")
+    seen = [build.fingerprint(path, data, {}), build.fingerprint(path, data, {"seed": 1})]
+    for change in (
+        lambda: toy(tmp_path, "2"),
+        lambda: data.write_text("two"),
+        lambda: (tmp_path / "module.py").write_text("x = 1"),
+    ):
+        change()
+        seen.append(build.fingerprint(path, data, {}))
+    assert len(set(seen)) == len(seen)
+    data.touch()
+    assert build.fingerprint(path, data, {}) == seen[-1]
+
+
+def test_reruns_only_what_is_stale_and_keeps_nothing_from_a_failure(tmp_path, data, capsys):
+    path, out = toy(tmp_path, DRAW, "print(data)", "assert seed == 0"), tmp_path / "out"
+    source = path.read_bytes()
+    build.run_stale([path], out, data, "")
+    assert read_notebook(out / path.name).cells[-2].outputs[0].text == f"{data}\n"
+    assert sorted(p.name for p in tmp_path.glob("figures/*/*")) == ["drawn.png", "free.png"]
+    assert "ran " in capsys.readouterr().out
+
+    build.run_stale([path], out, data, "")
+    assert "ran " not in capsys.readouterr().out
+
+    with pytest.raises(CellError, match=r"(?s)01_toy.*AssertionError"):
+        build.run_stale([path], out, data, "seed=1")
+    assert [*out.iterdir(), *tmp_path.glob("figures/*/*")] == []
+    assert path.read_bytes() == source
+
+
+def test_the_last_words_say_when_the_data_are_synthetic(tmp_path, capsys):
+    build.run_stale([], tmp_path, datasets.synthetic_line_list(), "")
+    assert capsys.readouterr().out.endswith(build.SYNTHETIC_NOTICE + "\n")
+
+
+def test_refresh_refuses_other_data_and_repeats_itself_exactly(tmp_path, data, monkeypatch):
+    slider = "import ipywidgets\nipywidgets.IntSlider()"
+    path = toy(tmp_path, DRAW, slider, "import os\nprint(os.environ['HHCORE_DATA'])")
+    figures = tmp_path / "figures"
+    with pytest.raises(InputError, match="make data"):
+        build.refresh([path], figures, data)
+    monkeypatch.setattr(datasets, "BNEI_BRAK_SHA256", datasets.checksum(data))
+    build.refresh([path], figures, data)
+    first = path.read_text("utf-8")
+    assert read_notebook(path).cells[-1].outputs[0].text == f"{data}\n"
+    assert "papermill" not in first and "widget-" not in first
+    build.refresh([path], figures, data)
+    assert path.read_text("utf-8") == first
+
+    (figures / "model" / "old.png").touch()
+    build.remove_unused_figures([path], figures)
+    assert set(figures.glob("*/*")) == {figures / "model/free.png", figures / "bnei-brak/drawn.png"}
+
+
+def make(folder, *arguments):
+    """Run the Makefile with a stand-in for Python that prints its arguments."""
+    for name in ("Makefile", "pyproject.toml", "constraints.txt"):
+        shutil.copy(TOP / name, folder)
+    python = folder / ".venv" / "bin" / "python"
+    python.parent.mkdir(parents=True)
+    python.write_text('#!/bin/sh\nprintf "%s\\n" "$@"\n')
+    python.chmod(0o755)
+    (folder / ".venv" / "installed").touch()
+    clean = {"PATH": os.environ["PATH"]}
+    return subprocess.run(["make", *arguments], cwd=folder, env=clean, capture_output=True)
+
+
+@pytest.mark.parametrize(
+    ("target", "setting", "option"),
+    [("all", "DATA", "--data="), ("data", "FROM", "--from="), ("timelines", "DATA", "")],
+)
+def test_make_passes_a_path_on_as_text(tmp_path, target, setting, option):
+    path = AWKWARD + " $(shell touch made)"
+    printed = make(tmp_path, target, f"{setting}={path}").stdout.decode()
+    assert option + path in printed.splitlines()
+    assert not (tmp_path / "made").exists()
+
+
+def test_make_refuses_a_misspelt_setting(tmp_path):
+    done = make(tmp_path, "all", "DATE=x")
+    assert done.returncode != 0 and b"Unknown setting DATE" in done.stderr
+
+
+@pytest.mark.parametrize("real", [True, False])
+def test_nbval_is_strict_only_on_real_data(tmp_path, real):
+    """Of a changed output, an unexecuted cell and a mistyped magic, the last always fails."""
+    path = toy(tmp_path, "print(1)", "print(2)", "%mistyped")
+    notebook = read_notebook(path)
+    for number in (0, 1, 3):
+        notebook.cells[number].execution_count = number + 1
+    write_notebook(notebook, path)
+    rules = (TOP / "conftest.py").read_text("utf-8")
+    stand_in = f"def real_line_list(): return {'Path()' if real else None}\n"
+    (tmp_path / "conftest.py").write_text(f"{rules}\n{stand_in}", "utf-8")
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "notebooks"]
+    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    assert ("3 failed, 1 passed" if real else "1 failed, 3 passed") in printed

@@ -1,0 +1,1 @@
+"""What builds the collection: its notebooks, site, data and generated pages."""

@@ -1,0 +1,43 @@
+"""Copies of the notebooks without their solutions: `make student`."""
+
+import os
+from pathlib import Path
+
+from hhcore.report.execute import cell_ids, has_tag, read_notebook, tidied, write_notebook
+
+BLANK = "# Your answer"
+
+
+def write_student_copies(folder: Path, out: Path) -> list[Path]:
+    """Copy each notebook into `out`, with an empty cell in place of each solution.
+
+    A copy that has been edited since it was written holds someone's answers, and is left alone.
+    Those are returned.
+    """
+    way_back = Path(os.path.relpath(folder.parent, out)).as_posix()
+    edited = []
+    for path in sorted(folder.glob("[0-9]*.ipynb")):
+        notebook = read_notebook(path)
+        for cell in notebook.cells:
+            if has_tag(cell, "solution"):
+                cell.update(source=BLANK, metadata={}, outputs=[], execution_count=None)
+            elif cell.cell_type == "markdown":
+                cell.source = cell.source.replace("](../", f"]({way_back}/")
+        copy = out / path.name
+        if copy.exists() and _was_edited(copy):
+            edited.append(copy)
+        else:
+            write_notebook(tidied(notebook), copy)
+    return edited
+
+
+def _was_edited(copy: Path) -> bool:
+    # Each cell's id was derived from its text, so they agree until someone types.
+    notebook = read_notebook(copy)
+    return [cell.id for cell in notebook.cells] != cell_ids(notebook)
+
+
+if __name__ == "__main__":
+    for kept in write_student_copies(Path("notebooks"), Path("build/student")):
+        print(f"Kept {kept}, which has been edited. Delete it to get a new copy.")
+    print("The students' notebooks are in build/student.")
