@@ -98,6 +98,7 @@ def trace_outbreaks(
         lead=timing.lead[homes],
         end=timing.end[homes],
         finished=np.isnan(timing.days[homes]) | rules.finished,
+        unordered=timing.unordered[homes],
         count_both_ends=rules.count_both_ends,
         notes=(*notes, *timing.notes(inclusion)),
         inclusion=inclusion.table(),
@@ -173,6 +174,8 @@ class _Timing:
         too_late = self.indicative_day - self.earliest[home] > rules.index_window
         self.suspected = positive & ~too_late & ~self.has_mark[home] & (not self.survey)
 
+        self.unordered = anyone(positive & np.isnan(self.indicative_day))
+
         self.seen_at_onset = np.isnan(first_positive) & ~np.isnan(onset)
         seen = np.where(self.seen_at_onset, onset, first_positive)
         self.end = largest(seen, home, homes)
@@ -190,8 +193,8 @@ class _Timing:
         undated = homes & np.isnan(self.days)
         assumptions = {
             "{} with a case who has no date: the outbreak is treated as finished.": undated,
-            "{} with no marked index case and incomplete dates: every case who cannot be ruled "
-            "out is equally likely to be the index case.": undated & ~self.has_mark,
+            "{} with no marked index case and incomplete dates: any member was as likely as "
+            "another to be the index case.": homes & self.unordered & ~self.has_mark,
             "{} with no marked index case: the dates decide.": (
                 homes & ~undated & ~self.has_mark & self.has_mark.any()
             ),

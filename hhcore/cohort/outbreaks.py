@@ -42,6 +42,7 @@ class Outbreaks:
     lead: Floats  # days from the start to `earliest`
     end: Floats
     finished: Flags  # treated as having run to its end
+    unordered: Flags  # some case has no date, so the records cannot say who came first
 
     count_both_ends: bool = True
     notes: tuple[str, ...] = ()
@@ -69,15 +70,19 @@ class Outbreaks:
         def tally(who: Flags | slice) -> Ints:
             return np.bincount(cell[who], minlength=shape[0] * shape[1]).reshape(shape)
 
-        primary = tally(self.primary)
+        size, infected, primary = tally(slice(None)), tally(self.positive), tally(self.primary)
         suspects = tally(self.suspected) * ~primary.any(axis=1, keepdims=True)
+        # Without dates, any member was as likely as another to be the primary case. Weights that
+        # followed the cases would count the outcome twice: here, and again in its probability.
+        by_members = size * suspects / np.maximum(infected, 1)
+        weights = np.where(self.unordered[:, None], by_members, suspects)
         return Cohort(
             groups=self.groups,
             household=self.household,
-            size=tally(slice(None)),
-            infected=tally(self.positive),
+            size=size,
+            infected=infected,
             primary=primary,
-            index=suspects / np.maximum(suspects.sum(axis=1, keepdims=True), 1),
+            index=weights / np.maximum(weights.sum(axis=1, keepdims=True), 1),
             days=self.days,
             count=np.ones(shape[0], dtype=np.int64),
             seropositive=tally(~self.positive & (self.serology == 1)),

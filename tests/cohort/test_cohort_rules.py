@@ -175,7 +175,7 @@ def test_a_persons_details_may_stand_in_any_one_of_their_rows():
 def test_no_dates():
     cohort = hh.read_cohort(frame_of(LONG).drop(columns=["onset", "test_date"]))
     assert np.isnan(cohort.days).all()
-    assert cohort.index[:, 0].tolist() == [1, 0.5, 0.5]
+    assert cohort.index[:, 0].tolist() == [1, 2 / 3, 0.5]  # as the members are, not the cases
     assert any("treated as finished" in note for note in cohort.notes)
 
 
@@ -235,3 +235,22 @@ def test_a_line_list_from_simulated_arrays():
 def test_a_table_is_not_a_line_list():
     with pytest.raises(hh.InputError, match="read_cohort"):
         hh.read_line_list(frame_of(TABLE))
+
+
+def test_undated_unmarked_lists_return_the_truth():
+    """Every outcome is listed as often as the model expects it, so there is no sampling error."""
+    truth = {"beta": 0.35, "susceptibility[child]": 0.4, "infectivity[child]": 0.8}
+    people, shares = [], []
+    for children in range(1, 5):
+        size = {"adult": 2, "child": children}
+        chances = pd.concat(
+            hh.outcome_probabilities(hh.Model(), truth, size, {group: 1}) * members / (2 + children)
+            for group, members in size.items()
+        )
+        for (adults, young), chance in chances[chances > 0].groupby(level=[0, 1]).sum().items():
+            people += [(len(shares), 40, k < adults) for k in range(2)]
+            people += [(len(shares), 8, k < young) for k in range(children)]
+            shares.append(chance)
+    cohort = hh.read_cohort(pd.DataFrame(people, columns=["household", "age", "result"]))
+    cohort = replace(cohort, count=np.rint(1e6 * np.array(shares)).astype(int))
+    assert hh.fit(cohort).params.to_dict() == pytest.approx(truth, rel=1e-3)
