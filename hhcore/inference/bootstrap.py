@@ -11,12 +11,12 @@ from hhcore.arrays import Flags, Floats
 from hhcore.cohort.table import Cohort
 from hhcore.errors import FitWarning
 from hhcore.inference.profile import normal_quantile
-from hhcore.inference.replicates import Replicates, fit_replicates
-from hhcore.inference.summary import Summarised, Summary, digits, summarise
-from hhcore.likelihood.checks import parameters_for
-from hhcore.likelihood.counts.simulate import new_outcomes, one_row_each
+from hhcore.inference.replicates import Replicates, simulate_and_fit
+from hhcore.inference.summary import Summarised, Summary, digits, make_summary
+from hhcore.likelihood.evaluate import engine_for
+from hhcore.likelihood.interface import Engine
 from hhcore.model.definition import Model
-from hhcore.model.parameters import Parameters, Values
+from hhcore.model.parameters import ParameterSpace, Values
 from hhcore.workers import run_tasks, task_seeds, whole_number
 
 # Larger batches share more histories; smaller ones need less memory and stop sooner when
@@ -55,18 +55,14 @@ def simulation_study(
     To study a wrong model, give the true one and its parameters as `simulate_with`; `params` are
     then only where the fits start, and what `test_truth` tests.
     """
-    parameters = parameters_for(cohort, model)
+    engine = engine_for(cohort, model)
+    parameters = engine.parameters
     held = parameters.theta({} if fixed is None else fixed, complete=False)
     free = np.isnan(held)
-    true_model, true_params = simulate_with or (model, params)
-    truth = parameters_for(cohort, true_model)
-    task = partial(
-        _simulate_and_fit,
-        cohort=cohort,
-        truth=(truth, truth.theta(true_params)),
-        fitted=(parameters, np.where(free, parameters.theta(params), held), free),
-        test_truth=test_truth,
-    )
+    source = engine_for(cohort, simulate_with[0]) if simulate_with else engine
+    truth = source, source.parameters.theta(simulate_with[1] if simulate_with else params)
+    centre = np.where(free, parameters.theta(params), held)
+    task = partial(_one_batch, engine, truth, centre, free, test_truth)
     batches = seeded_batches(replicates, len(cohort), seed)
     done = run_tasks(task, batches, workers=workers, label="Replicates (batches)")
     return gather(done, parameters)
@@ -84,7 +80,7 @@ def seeded_batches(replicates: int, households: int, seed: int) -> list[tuple[in
     return list(zip(sizes, task_seeds(seed, len(sizes)), strict=True))
 
 
-def gather(batches: list[Replicates], parameters: Parameters) -> SimulationStudy:
+def gather(batches: list[Replicates], parameters: ParameterSpace) -> SimulationStudy:
     """Join batches, and put them on the scale on which parameters are reported."""
     fits = Replicates.joined(batches)
     frame = partial(pd.DataFrame, columns=parameters.names)
@@ -98,17 +94,16 @@ def gather(batches: list[Replicates], parameters: Parameters) -> SimulationStudy
     )
 
 
-def _simulate_and_fit(
-    batch: tuple[int, int],
-    cohort: Cohort,
-    truth: tuple[Parameters, Floats],
-    fitted: tuple[Parameters, Floats, Flags],
+def _one_batch(
+    engine: Engine,
+    truth: tuple[Engine, Floats],
+    centre: Floats,
+    free: Flags,
     test_truth: bool,
+    batch: tuple[int, int],
 ) -> Replicates:
-    copies, seed = batch
-    rng = np.random.default_rng(seed)
-    stacked = new_outcomes(one_row_each(cohort, copies), *truth, rng)
-    return fit_replicates(stacked, copies, *fitted, rng, test_centre=test_truth)
+    copies, rng = batch[0], np.random.default_rng(batch[1])
+    return simulate_and_fit(engine, truth, copies, centre, free, rng, test_centre=test_truth)
 
 
 class Bootstrap(Summarised):
@@ -157,4 +152,4 @@ class Bootstrap(Summarised):
             }
         )
         facts = [f"{len(self.estimates):,} replicates, of which {self.failed} failed."]
-        return summarise("Parametric bootstrap", table, facts, self.notes, self._synthetic)
+        return make_summary("Parametric bootstrap", table, facts, self.notes, self._synthetic)

@@ -16,12 +16,10 @@ from hhcore.errors import InputError
 from hhcore.inference.bootstrap import simulation_study
 from hhcore.inference.profile import normal_quantile
 from hhcore.inference.recruitment import Recruitment, recruitment
-from hhcore.inference.summary import Summarised, Summary, digits, summarise
-from hhcore.likelihood.checks import parameters_for
-from hhcore.likelihood.counts.simulate import new_outcomes
-from hhcore.likelihood.evaluate import checked_effort, surface_near
+from hhcore.inference.summary import Summarised, Summary, digits, make_summary
+from hhcore.likelihood.evaluate import checked_effort, engine_for
 from hhcore.model.definition import Model
-from hhcore.model.parameters import Parameters, Values
+from hhcore.model.parameters import ParameterSpace, Values
 from hhcore.workers import run_tasks, task_seeds, whole_number
 
 SIMULATED_HOUSEHOLDS, MOST_SIMULATED, BATCH = 40_000, 2_000_000, 10_000
@@ -68,7 +66,7 @@ def study_design(
     if not isinstance(model, Model):
         raise InputError(f"Expected an hh.Model, not a {type(model).__name__}.")
     plan = recruitment(households, model, days, index, serology)
-    parameters = parameters_for(plan.kinds, model)
+    parameters = engine_for(plan.kinds, model).parameters
     theta = parameters.theta(params)
     if isinstance(known, str) or not np.iterable(known):
         raise InputError(f"known must be a list of parameter names, not {known!r}.")
@@ -82,23 +80,20 @@ def study_design(
     # Households of a kind are neighbours, so a batch shares most of its histories.
     cohort, parts = plan.enrol(count), np.array_split(np.arange(count), -(-count // BATCH))
     batches = list(zip(map(cohort.select, parts), task_seeds(seed, len(parts)), strict=True))
-    task = partial(_scores, parameters, theta, free)
+    task = partial(_scores, model, theta, free)
     scores = run_tasks(task, batches, workers=workers, label="Households (batches)")
     return StudyDesign(plan, parameters, theta, free, np.concatenate(scores))
 
 
-def _scores(
-    parameters: Parameters, theta: Floats, free: Flags, batch: tuple[Cohort, int]
-) -> Floats:
+def _scores(model: Model, theta: Floats, free: Flags, batch: tuple[Cohort, int]) -> Floats:
     """Simulate each household, and find the slope of its log-likelihood in each free θ."""
     cohort, rng = batch[0], np.random.default_rng(batch[1])
-    outcomes = new_outcomes(cohort, parameters, theta, rng)
-    surface, patterns = surface_near(outcomes, parameters, theta, rng, HISTORY_EFFORT, 1)
-    scores = np.zeros((len(patterns), len(theta)))
+    outcomes = engine_for(cohort, model).simulate(theta, rng)
+    logliks = engine_for(outcomes, model).near(theta, rng, HISTORY_EFFORT).by_household
+    scores = np.zeros((len(outcomes), len(theta)))
     for j in np.flatnonzero(free):
         step = STEP * np.eye(len(theta))[j]
-        slope = (surface.by_pattern(theta + step) - surface.by_pattern(theta - step)) / (2 * STEP)
-        scores[:, j] = np.append(slope, 0.0)[patterns].sum(axis=1)  # pattern −1 adds nothing
+        scores[:, j] = (logliks(theta + step) - logliks(theta - step)) / (2 * STEP)
     return scores
 
 
@@ -132,7 +127,12 @@ class StudyDesign(Summarised):
     """
 
     def __init__(
-        self, plan: Recruitment, parameters: Parameters, theta: Floats, free: Flags, scores: Floats
+        self,
+        plan: Recruitment,
+        parameters: ParameterSpace,
+        theta: Floats,
+        free: Flags,
+        scores: Floats,
     ) -> None:
         self._plan, self._parameters, self._theta, self._free = plan, parameters, theta, free
         self._variance, error = _variances(scores)
@@ -288,4 +288,4 @@ class StudyDesign(Summarised):
             ]
         ]
         heading = f"Expected {100 * level:g}% intervals under {self._parameters.model!r}"
-        return summarise(heading, table, facts, self.notes, kinds.synthetic)
+        return make_summary(heading, table, facts, self.notes, kinds.synthetic)

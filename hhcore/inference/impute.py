@@ -19,10 +19,11 @@ from hhcore.inference.fit import quiet_fit
 from hhcore.inference.missed import Survey, fill_in
 from hhcore.inference.pooling import pool
 from hhcore.inference.profile import normal_quantile
-from hhcore.inference.replicates import Replicates, fit_replicates
-from hhcore.inference.summary import Summarised, Summary, digits, summarise
-from hhcore.likelihood.checks import parameters_for
-from hhcore.likelihood.counts.simulate import new_outcomes, one_row_each
+from hhcore.inference.replicates import Replicates, fit_replicates, simulate_and_fit
+from hhcore.inference.summary import Summarised, Summary, digits, make_summary
+from hhcore.likelihood.counts.simulate import one_row_each
+from hhcore.likelihood.evaluate import engine_for
+from hhcore.likelihood.suitability import parameters_for
 from hhcore.model.definition import Model
 from hhcore.model.parameters import Parameters, Values
 from hhcore.reading.records import LineList
@@ -150,10 +151,11 @@ def _bootstrap(
     (parameters, centre, free), (seed, theta) = fitted, task
     cohort, rng = complete(seed), np.random.default_rng(seed)
     truth, known = np.where(np.isnan(theta), centre, theta), ~np.isnan(theta)
-    estimates = []
+    engine, estimates = engine_for(cohort, parameters.model), []
     for copies in batch_sizes(replicates, len(cohort)):
-        stacked = new_outcomes(one_row_each(cohort, copies), parameters, truth, rng)
-        fits = fit_replicates(stacked, copies, parameters, truth, free, rng, effort=SPREAD_EFFORT)
+        fits = simulate_and_fit(
+            engine, (engine, truth), copies, truth, free, rng, effort=SPREAD_EFFORT
+        )
         estimates.append(fits.theta)
     frame = pd.DataFrame(np.concatenate(estimates))
     return frame.std().to_numpy(), int(frame.loc[:, known].isna().any(axis=1).sum())
@@ -236,4 +238,4 @@ class Imputation(Summarised):
             f"{len(self.cohort):,} households, of which {self.failed} failed"
         )
         facts = [*self._facts, *(f"Data: {note}" for note in self.cohort.notes)]
-        return summarise(heading, table, facts, self.notes, self.cohort.synthetic)
+        return make_summary(heading, table, facts, self.notes, self.cohort.synthetic)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hhcore.arrays import Flags, Floats
-from hhcore.likelihood.counts.surface import Point
+from hhcore.likelihood.interface import Point
 
 MOST_STEPS = 100
 LONGEST_STEP = 1.5

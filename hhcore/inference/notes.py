@@ -3,24 +3,22 @@
 import numpy as np
 
 from hhcore.arrays import Flags
-from hhcore.cohort.table import Cohort
-from hhcore.inference.estimate import Estimate
-from hhcore.inference.search import precise_enough
-from hhcore.likelihood.counts.starts import primary_count
+from hhcore.inference.estimate import Estimate, precise_enough
+from hhcore.likelihood.interface import Engine
 
 # A standard error this large on the log scale makes the interval span a factor of over 2,000.
 VAGUE = 2.0
 
 
-def fit_notes(cohort: Cohort, best: Estimate, free: Flags) -> tuple[str, ...]:
+def fit_notes(engine: Engine, best: Estimate, free: Flags) -> tuple[str, ...]:
     """One sentence for each thing that went wrong; none for a sound fit."""
     parameters = best.surface.parameters
     names, values = np.array(parameters.names), parameters.values(best.theta)
-    notes = []
+    notes = engine.cautions(free)
     if not best.converged:
         notes.append("The fit did not converge: these are not maximum-likelihood estimates.")
     if best.unidentified.any() or best.at_bound.any():
-        notes += _gaps_in_data(cohort)
+        notes += engine.gaps()
     if best.unidentified.any():
         notes.append(f"The data cannot identify {', '.join(names[best.unidentified])}.")
     for j in np.flatnonzero(best.at_bound):
@@ -32,23 +30,9 @@ def fit_notes(cohort: Cohort, best: Estimate, free: Flags) -> tuple[str, ...]:
     vague = (np.diag(best.covariance) > VAGUE**2) & ~best.unidentified
     if vague.any():
         notes.append(f"The data say very little about {', '.join(names[vague])}.")
-    if best.audit is not None and not precise_enough(best.audit, free):
+    if best.audit is not None and not precise_enough(best.audit, free & ~best.at_bound):
         notes.append(
             "Monte Carlo error may not be negligible, because some outcome is very unlikely under "
             "the model. Compare another seed, or raise effort."
         )
     return tuple(notes)
-
-
-def _gaps_in_data(cohort: Cohort) -> list[str]:
-    gaps = []
-    if cohort.infected.sum() == primary_count(cohort).sum():
-        gaps.append("There are no secondary cases.")
-    elif (cohort.infected == cohort.size).all():
-        gaps.append("Everyone was infected.")
-    for group, members, cases in zip(cohort.groups, cohort.size.T, cohort.infected.T, strict=True):
-        if not members.any():
-            gaps.append(f"Group '{group}' has no members.")
-        elif not cases.any():
-            gaps.append(f"Group '{group}' has no cases.")
-    return gaps

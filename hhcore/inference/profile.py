@@ -6,10 +6,9 @@ import numpy as np
 
 from hhcore.arrays import Flags, Floats
 from hhcore.errors import InputError
-from hhcore.inference.estimate import Estimate
+from hhcore.inference.estimate import Estimate, Precision, search
 from hhcore.inference.newton import Maximum
-from hhcore.inference.search import Precision, search
-from hhcore.likelihood.counts.surface import Surface
+from hhcore.likelihood.interface import Surface
 
 MOST_TRIALS = 40
 CLOSE_ENOUGH = 0.03  # in standard errors; a last Newton step then leaves about its square

@@ -11,7 +11,7 @@ import pandas as pd
 from hhcore.arrays import Floats
 from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
-from hhcore.likelihood.checks import has_primary
+from hhcore.likelihood.suitability import has_primary
 from hhcore.limits import MAX_DAYS
 from hhcore.model.definition import Model
 from hhcore.workers import whole_number

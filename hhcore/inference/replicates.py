@@ -1,22 +1,17 @@
-"""Fitting many similar cohorts at once.
+"""Fitting many similar cohorts, each with less care for Monte Carlo error than one alone."""
 
-Replicates of a study have most of their cells in common, and their estimates lie close together.
-So one bank of histories serves them all, their first Newton steps share one evaluation of it, and
-each fit then costs a pass or two over its own cells. A replicate whose estimate strays too far for
-that bank draws its own.
-"""
-
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from hhcore.arrays import Flags, Floats
 from hhcore.cohort.table import Cohort
-from hhcore.inference.estimate import estimate
+from hhcore.inference.estimate import Precision, estimate
 from hhcore.inference.profile import Profile
-from hhcore.inference.search import Precision
-from hhcore.likelihood.counts.surface import Surface, count_patterns, pilot_surface
-from hhcore.model.parameters import Parameters
+from hhcore.likelihood.counts.surface import shared_surfaces
+from hhcore.likelihood.interface import Engine, Surface
+from hhcore.model.parameters import Parameters, ParameterSpace
 
 
 class Replicates(NamedTuple):
@@ -35,6 +30,27 @@ class Replicates(NamedTuple):
         return cls(*(np.concatenate(part) for part in zip(*batches, strict=True)))
 
 
+def simulate_and_fit(
+    engine: Engine,
+    truth: tuple[Engine, Floats],
+    copies: int,
+    centre: Floats,
+    free: Flags,
+    rng: np.random.Generator,
+    *,
+    test_centre: bool = False,
+    effort: float = 1.0,
+) -> Replicates:
+    """Fit the `engine`'s model to `copies` studies simulated from `truth`, an engine and its θ.
+
+    `centre` is near their estimates, and holds the values of the parameters that are not `free`.
+    """
+    surfaces = engine.replicates(
+        truth, copies, _inside(engine.parameters, centre, free), rng, effort
+    )
+    return _fit_each(surfaces, copies, centre, free, rng, test_centre, effort)
+
+
 def fit_replicates(
     stacked: Cohort,
     copies: int,
@@ -46,16 +62,29 @@ def fit_replicates(
     test_centre: bool = False,
     effort: float = 1.0,
 ) -> Replicates:
-    """Fit each of `copies` cohorts, of equally many rows, that lie end to end in `stacked`.
+    """The same for given tables of counts, of equally many rows, that lie end to end."""
+    start = _inside(parameters, centre, free)
+    surfaces = shared_surfaces(stacked, copies, parameters, start, rng, effort)
+    return _fit_each(surfaces, copies, centre, free, rng, test_centre, effort)
 
-    `centre` is near their estimates, and holds the values of the parameters that are not `free`.
-    """
+
+def _inside(parameters: ParameterSpace, centre: Floats, free: Flags) -> Floats:
+    """A parameter that starts at a bound feels no slope, so start it a little inside."""
+    return np.where(free, centre.clip(parameters.start - 6, parameters.start + 6), centre)
+
+
+def _fit_each(
+    surfaces: Iterable[Surface],
+    copies: int,
+    centre: Floats,
+    free: Flags,
+    rng: np.random.Generator,
+    test_centre: bool,
+    effort: float,
+) -> Replicates:
     precision = Precision(
-        effort, least=0, tolerance=0.05, most_effort=2 * effort, trust_nearby=True
+        effort, alone=False, tolerance=0.05, most_effort=2 * effort, trust_nearby=True
     )
-    shared, patterns = pilot_surface(stacked, parameters, centre, rng, 1, copies)
-    if not shared.exact:
-        shared = shared.refined(centre, rng, effort)
     theta, error, deviance = np.full((3, copies, len(centre)), np.nan)
     out = Replicates(
         theta,
@@ -65,13 +94,8 @@ def fit_replicates(
         np.zeros_like(theta, bool),
         deviance,
     )
-    # A parameter that starts at a bound feels no slope, so start it a little inside.
-    start = np.where(free, centre.clip(parameters.start - 6, parameters.start + 6), centre)
-    shared.remember(start)
-    for copy, rows in enumerate(np.split(np.arange(len(patterns)), copies)):
-        counts = count_patterns(patterns[rows], stacked.count[rows], shared.terms)
-        surface = Surface(shared.bank, shared.terms, counts, shared.effort)
-        best = estimate(surface, start, free, rng, precision)
+    for copy, surface in enumerate(surfaces):
+        best = estimate(surface, _inside(surface.parameters, centre, free), free, rng, precision)
         if not best.converged:
             continue
         out.converged[copy], out.loglik[copy], out.at_bound[copy] = True, best.loglik, best.at_bound

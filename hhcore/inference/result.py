@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from hhcore.arrays import Floats
-from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
 from hhcore.inference.bootstrap import Bootstrap, simulation_study
 from hhcore.inference.derived import Uncertainty
-from hhcore.inference.estimate import Estimate
+from hhcore.inference.estimate import Estimate, Precision
 from hhcore.inference.notes import fit_notes
 from hhcore.inference.profile import Profile, normal_quantile
 from hhcore.inference.quantities import attack_rate, infection_shares, pairwise
-from hhcore.inference.search import Precision
-from hhcore.inference.summary import Summarised, Summary, digits, summarise
+from hhcore.inference.summary import Summarised, Summary, digits, make_summary
+from hhcore.likelihood.interface import Engine
+from hhcore.model.parameters import Parameters
 from hhcore.reading.problems import counted
 
 
@@ -33,21 +33,22 @@ class Fit(Summarised):
 
     def __init__(
         self,
-        cohort: Cohort,
+        engine: Engine,
         best: Estimate,
         fixed: dict[str, float],
         seed: int,
         precision: Precision,
     ) -> None:
-        self._best, self._precision = best, precision
-        self._parameters = parameters = best.surface.parameters
+        self._engine, self._best, self._precision = engine, best, precision
+        self._parameters = parameters = engine.parameters
         fixed = parameters.by_name(fixed)
         self._free = np.array([name not in fixed for name in parameters.names])
         self._limits: dict[float, Floats] = {}
-        self.cohort, self.model, self.fixed, self.seed = cohort, parameters.model, fixed, seed
+        self.cohort, self.model = engine.cohort, parameters.model
+        self.fixed, self.seed = fixed, seed
         self.loglik, self.converged = best.loglik, best.converged
         self.aic = 2 * (int(self._free.sum()) - self.loglik)
-        self.notes = fit_notes(cohort, best, self._free & ~best.at_bound)
+        self.notes = fit_notes(engine, best, self._free)
 
         values = parameters.values(best.theta)
         self._values = np.array(
@@ -127,7 +128,7 @@ class Fit(Summarised):
         The community's row is for one day, or the whole study, as the model has it. With size
         scaling, give the household's number of `members`.
         """
-        return self._uncertainty().table(pairwise(self._parameters, members), level)
+        return self._uncertainty().table(pairwise(self._by_group(), members), level)
 
     def secondary_attack_rate(
         self,
@@ -142,7 +143,7 @@ class Fit(Summarised):
         `size` and `primary` count members by group; without `days` the outbreak runs to its end.
         Infections count whether or not they are detected, and none comes from the community.
         """
-        quantity = attack_rate(self._parameters, size, primary, days, self.seed)
+        quantity = attack_rate(self._by_group(), size, primary, days, self.seed)
         return self._uncertainty().table(quantity, level)
 
     def infection_shares(self, *, level: float = 0.95) -> pd.DataFrame:
@@ -151,8 +152,13 @@ class Fit(Summarised):
         These are the model's expectations for the cohort's households, primary cases and follow-up,
         so they depend on who brings the infection home as well as on who passes it on.
         """
-        quantity = infection_shares(self.cohort, self._parameters, self.seed)
+        quantity = infection_shares(self.cohort, self._by_group(), self.seed)
         return self._uncertainty().table(quantity, level)
+
+    def _by_group(self) -> Parameters:
+        if not isinstance(self._parameters, Parameters):
+            raise InputError("This needs a model in which the members of a group are all alike.")
+        return self._parameters
 
     def _uncertainty(self) -> Uncertainty:
         return Uncertainty(self._best, self._free, self._profile)
@@ -180,4 +186,4 @@ class Fit(Summarised):
         heading = f"{self.model!r} fitted to {counted(len(self.cohort), 'household')}"
         if len(self.cohort.groups) > 1:
             heading += f"; reference group: {self.cohort.groups[0]}"
-        return summarise(heading, table, facts, self.notes, self.cohort.synthetic)
+        return make_summary(heading, table, facts, self.notes, self.cohort.synthetic)

@@ -34,7 +34,7 @@ class Summarised(ABC):
         return self.summary().html
 
 
-def summarise(
+def make_summary(
     heading: str, table: pd.DataFrame, facts: Sequence[str], notes: Sequence[str], synthetic: bool
 ) -> Summary:
     """A heading, a table of text, lines of fact, and notes that call for care."""
@@ -49,6 +49,9 @@ def summarise(
         f"<p>{'<br>'.join(below)}</p></div>"
     )
     return summary
+
+
+summarise = make_summary  # its former name, until its last user has switched
 
 
 def digits(value: Any, significant: int = 3) -> str:

@@ -1,4 +1,10 @@
-"""The probability of what was seen, and the simulator. A reading order:
+"""The probability of what was seen, and the simulator.
+
+interface     what inference may ask of an engine
+evaluate      which engine serves a model and cohort; `loglik` and `simulate`
+suitability   whether the model can describe the cohort at all
+
+The engine in `counts` is best read in this order:
 
 starts       the ways that a household's outbreak may have begun
 simulate     outbreaks, day by day
@@ -9,4 +15,5 @@ histories    the ways to reach a cell's outcome in time: listed in full, or samp
 weigh        a cell's probability and derivatives from its histories
 bank         which cells get how many histories
 surface      the log-likelihood with its gradient, Hessian and Monte Carlo error
+engine       all of that, behind the interface
 """

@@ -1,23 +1,40 @@
-"""The log-likelihood at given parameters."""
+"""Choosing the engine, and running it at given parameters."""
 
 import math
 from numbers import Real
 
 import numpy as np
 
-from hhcore.arrays import Floats, Ints
+from hhcore.arrays import Floats
 from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
-from hhcore.likelihood.checks import parameters_for
+from hhcore.likelihood.counts.engine import CountEngine
 from hhcore.likelihood.counts.frequency import frequency_loglik
-from hhcore.likelihood.counts.surface import Surface, pilot_surface
+from hhcore.likelihood.interface import Engine, Surface
+from hhcore.likelihood.suitability import check_arguments
 from hhcore.model.definition import Model
 from hhcore.model.parameters import Parameters, Values
 from hhcore.workers import whole_number, worker_count
 
-# A few milliseconds' worth. With this many histories, small cohorts are mostly summed exactly.
-LEAST_DRAWS = 30_000
 PAPER_SIMULATIONS = 1000
+
+
+def engine_for(cohort: Cohort, model: Model) -> Engine:
+    """The engine that gives this model's likelihood for this cohort. It is chosen only here."""
+    check_arguments(cohort, model)
+    return CountEngine.of(cohort, model)
+
+
+def simulate(cohort: Cohort, model: Model, params: Values, *, seed: int = 0) -> Cohort:
+    """The same households with new outcomes, one row each, labelled synthetic.
+
+    An uncertain index case is drawn from its probabilities and stays uncertain, except that a
+    group left without any case is ruled out. With ``model.detection`` the outcomes are the
+    infections found, and serology is simulated for the same share of the others as in `cohort`.
+    """
+    engine = engine_for(cohort, model)
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    return engine.simulate(engine.parameters.theta(params), rng)
 
 
 def loglik(
@@ -36,15 +53,17 @@ def loglik(
     histories that end in what was seen. "frequency" is the paper's way: the share of 1,000 free
     simulations that hit each outcome. `effort` multiplies the number of histories or simulations.
     """
-    parameters = parameters_for(cohort, model)
-    theta, effort = parameters.theta(params), checked_effort(effort)
+    engine = engine_for(cohort, model)
+    theta, effort = engine.parameters.theta(params), checked_effort(effort)
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     if method == "frequency":
+        if not isinstance(engine, CountEngine):
+            raise InputError("The frequency likelihood is for counts. Use the default method.")
         simulations = math.ceil(PAPER_SIMULATIONS * effort)
-        return frequency_loglik(cohort, parameters, theta, simulations, rng)
+        return frequency_loglik(cohort, engine.parameters, theta, simulations, rng)
     if method != "conditioned":
         raise InputError(f"method must be 'conditioned' or 'frequency', not {method!r}.")
-    return surface_near(cohort, parameters, theta, rng, effort, workers)[0].value(theta)
+    return engine.near(theta, rng, effort, worker_count(workers)).value(theta)
 
 
 def surface_near(
@@ -54,10 +73,9 @@ def surface_near(
     rng: np.random.Generator,
     effort: float = 1.0,
     workers: int | None = None,
-) -> tuple[Surface, Ints]:
-    """A surface that is accurate around `theta`, and the patterns of each row."""
-    pilot, patterns = pilot_surface(cohort, parameters, theta, rng, worker_count(workers))
-    return pilot if pilot.exact else pilot.refined(theta, rng, effort, LEAST_DRAWS), patterns
+) -> tuple[Surface, None]:
+    """The former way to `Engine.near`, until its last user has switched."""
+    return CountEngine(cohort, parameters).near(theta, rng, effort, worker_count(workers)), None
 
 
 def checked_effort(effort: object) -> float:

@@ -1,16 +1,12 @@
 """The model's parameters, and how they set the rates in a household.
 
-Optimisers work on a vector θ: the log of each rate or ratio, the logit of each detection
-probability, and the size exponent as it is. Every variant of the model is then linear:
-
-    (log rates, logit detection) in a household of n  =  design[n] @ θ
-
-so the kernels know only rates, and one matrix carries their derivatives back to θ. Tying
-parameters together adds their columns.
+Parameters come in named blocks, such as `susceptibility`, with one for each group. Optimisers work
+on a vector θ: the log of each rate or ratio, the logit of each probability, and the size exponent
+as it is. A `ParameterSpace` turns names and values into θ and back, and is all that inference sees.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import NamedTuple, TypeAlias
 
@@ -18,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from hhcore.arrays import Floats
+from hhcore.arrays import Flags, Floats
 from hhcore.errors import InputError
 from hhcore.model.definition import Model
 
@@ -31,6 +27,8 @@ LARGEST_EXPONENT = 10.0
 
 
 class Kind(NamedTuple):
+    """What the parameters of one block have in common."""
+
     scale: str  # "log", "logit" or "linear"
     lowest: float  # the range that a fit searches
     start: float
@@ -47,75 +45,46 @@ KINDS = {
 }
 
 
-class Parameters:
-    """The parameters of `model` for these groups, in households of up to `largest` members."""
+class Block(NamedTuple):
+    """Parameters of one kind: ``name[label]`` for each label, or just `name` if there are none."""
 
-    def __init__(self, model: Model, groups: tuple[str, ...], largest: int) -> None:
+    name: str  # a key of KINDS
+    labels: Sequence[str] | None = None
+
+    @property
+    def names(self) -> list[str]:
+        if self.labels is None:
+            return [self.name]
+        return [f"{self.name}[{label}]" for label in self.labels]
+
+
+class ParameterSpace:
+    """The parameters in `blocks`, of which those that the model ties share one place in θ.
+
+    names                    one for each place in θ
+    positions                for each block by name, the place in θ of each of its parameters
+    lowest, start, highest   the box that a fit searches, and where it begins
+    """
+
+    def __init__(self, model: Model, groups: tuple[str, ...], blocks: Sequence[Block]) -> None:
         self.model, self.groups = model, groups
-        # Rates form a matrix: a row for each group at risk, a column for each source of infection.
-        self.shape = (len(groups), len(groups) + (model.community is not None))
-        effects = self._effects(largest)
-        self._tied_as = _tied_names(model, list(effects))
-        columns: dict[str, Floats] = {}
-        for name, effect in effects.items():
-            joint = self._tied_as.get(name, name)
-            columns[joint] = columns.get(joint, 0) + effect
-        self.names = list(columns)
-        self.design = np.stack(list(columns.values()), axis=-1)
-
+        untied = [name for block in blocks for name in block.names]
+        self._tied_as = _tied_names(model, untied)
+        place = {name: self._tied_as.get(name, name) for name in untied}
+        self.names = list(dict.fromkeys(place.values()))
+        self.positions = {
+            block.name: np.array([self.names.index(place[name]) for name in block.names], int)
+            for block in blocks
+        }
         kinds = [_kind(name) for name in self.names]
         self._logs = np.array([kind.scale == "log" for kind in kinds])
         self._logits = np.array([kind.scale == "logit" for kind in kinds])
-        self.lowest, self.start, self.highest = self.to_theta(np.array([k[1:] for k in kinds]).T)
+        ranges = np.array([(kind.lowest, kind.start, kind.highest) for kind in kinds])
+        self.lowest, self.start, self.highest = self.to_theta(ranges.T)
 
-    def _effects(self, largest: int) -> dict[str, Floats]:
-        """Each parameter's column of the design matrix, for every household size."""
-        model, groups = self.model, list(enumerate(self.groups))
-        household = slice(len(groups))
-        effects = {}
-
-        def add(name: str, at_risk: int | slice, source: int | slice) -> None:
-            rates = np.zeros((largest + 1, *self.shape))
-            rates[:, at_risk, source] = 1
-            effects[name] = np.pad(rates.reshape(largest + 1, -1), ((0, 0), (0, len(groups))))
-
-        if model.mixing == "free":
-            for i, at_risk in groups:
-                for j, source in groups:
-                    add(f"beta[{at_risk}<-{source}]", i, j)
-            for i, group in groups[1:] if model.community else []:
-                add(f"susceptibility[{group}]", i, -1)  # only the community is left for it to scale
-        else:
-            add("beta", household, household)
-            for i, group in groups[1:]:
-                add(f"susceptibility[{group}]", i, slice(None))
-            for j, group in groups[1:]:
-                add(f"infectivity[{group}]", household, j)
-        if model.size_scaling:
-            add("size_exponent", household, household)
-            others = np.maximum(np.arange(largest + 1) - 1, 1)
-            effects["size_exponent"] *= -np.log(others)[:, None]
-        if model.community:
-            add("community", household, -1)
-        for i, group in groups if model.detection else []:
-            add(f"detection[{group}]", slice(0), slice(0))
-            effects[f"detection[{group}]"][:, i - len(groups)] = 1
-        return effects
-
-    def rates(self, theta: Floats) -> Floats:
-        """β[n, i, j], from source j to a susceptible in group i in a household of n."""
-        logs = self.design[:, : -len(self.groups)] @ theta
-        return np.exp(logs).reshape(-1, *self.shape)
-
-    def detection(self, theta: Floats) -> Floats:
-        """The probability that a secondary infection is found, by group."""
-        if not self.model.detection:
-            return np.ones(len(self.groups))
-        return expit(self.design[0, -len(self.groups) :] @ theta)
-
-    def distance(self, theta: Floats, other: Floats) -> float:
-        """The largest change in any log rate between two parameter vectors."""
-        return float(np.abs(self.design[:, : -len(self.groups)] @ (theta - other)).max())
+    def in_block(self, name: str) -> Flags:
+        """Which places of θ belong to this block; none if the model lacks it."""
+        return np.isin(np.arange(len(self.names)), self.positions.get(name, []))
 
     def values(self, theta: Floats) -> Floats:
         """From θ (along the last axis) to the scale on which parameters are reported."""
@@ -155,8 +124,6 @@ class Parameters:
     def theta(self, params: Values, *, complete: bool = True) -> Floats:
         """Check a user's values and convert them. Unless `complete`, those left out become NaN."""
         given = self.by_name(params)
-        if complete and self.model.mixing == "free" and self.model.community:
-            given = self.by_name({f"susceptibility[{g}]": 1.0 for g in self.groups[1:]}) | given
         unknown = [name for name in given if name not in self.names]
         missing = [name for name in self.names if complete and name not in given]
         if unknown or missing:
@@ -165,6 +132,81 @@ class Parameters:
         for name, value in given.items():
             _check_value(name, value)
         return self.to_theta(np.array([given.get(name, math.nan) for name in self.names]))
+
+
+def count_blocks(model: Model, groups: tuple[str, ...]) -> list[Block]:
+    """The parameters that `model` has for counts in these groups."""
+    if model.mixing == "free":
+        blocks = [Block("beta", [f"{i}<-{j}" for i in groups for j in groups])]
+        blocks += [Block("susceptibility", groups[1:])] if model.community else []
+    else:
+        blocks = [Block("beta"), Block("susceptibility", groups[1:])]
+        blocks += [Block("infectivity", groups[1:])]
+    blocks += [Block("size_exponent")] if model.size_scaling else []
+    blocks += [Block("community")] if model.community else []
+    return blocks + ([Block("detection", groups)] if model.detection else [])
+
+
+class Parameters(ParameterSpace):
+    """The parameters of the counts, in households of up to `largest` members.
+
+    Every variant of the model is linear in θ:
+
+        (log rates, logit detection) in a household of n  =  design[n] @ θ
+
+    so the kernels know only rates, and one matrix carries their derivatives back to θ.
+    """
+
+    def __init__(self, model: Model, groups: tuple[str, ...], largest: int) -> None:
+        super().__init__(model, groups, count_blocks(model, groups))
+        # Rates form a matrix: a row for each group at risk, a column for each source of infection.
+        count, free_mixing = len(groups), model.mixing == "free"
+        self.shape = (count, count + (model.community is not None))
+        rates = np.zeros((largest + 1, *self.shape, len(self.names)))
+        detection = np.zeros((largest + 1, count, len(self.names)))
+        household, outside = rates[:, :, :count], rates[:, :, count:]
+
+        def effect(block: str) -> Floats:
+            """A row for each parameter of the block, with a 1 at its place in θ."""
+            return np.eye(len(self.names))[self.positions.get(block, np.empty(0, int))]
+
+        if free_mixing:
+            household += effect("beta").reshape(count, count, -1)
+        else:
+            household += effect("beta")
+            household[:, :, 1:] += effect("infectivity")
+        if "susceptibility" in self.positions:
+            # Under free mixing, only the community is left for it to scale.
+            (outside if free_mixing else rates)[:, 1:] += effect("susceptibility")[:, None]
+        if model.size_scaling:
+            others = np.maximum(np.arange(largest + 1) - 1, 1)
+            household -= np.log(others)[:, None, None, None] * effect("size_exponent")
+        if model.community:
+            outside += effect("community")
+        if model.detection:
+            detection += effect("detection")
+        self.design = np.hstack([rates.reshape(largest + 1, -1, len(self.names)), detection])
+
+    def rates(self, theta: Floats) -> Floats:
+        """β[n, i, j], from source j to a susceptible in group i in a household of n."""
+        logs = self.design[:, : -len(self.groups)] @ theta
+        return np.exp(logs).reshape(-1, *self.shape)
+
+    def detection(self, theta: Floats) -> Floats:
+        """The probability that a secondary infection is found, by group."""
+        if not self.model.detection:
+            return np.ones(len(self.groups))
+        return expit(self.design[0, -len(self.groups) :] @ theta)
+
+    def distance(self, theta: Floats, other: Floats) -> float:
+        """The largest change in any log rate between two parameter vectors."""
+        return float(np.abs(self.design[:, : -len(self.groups)] @ (theta - other)).max())
+
+    def theta(self, params: Values, *, complete: bool = True) -> Floats:
+        given = self.by_name(params)
+        if complete and self.model.mixing == "free" and self.model.community:
+            given = self.by_name({f"susceptibility[{g}]": 1.0 for g in self.groups[1:]}) | given
+        return super().theta(given, complete=complete)
 
 
 def _kind(name: str) -> Kind:

@@ -14,8 +14,8 @@ import hhcore as hh
 from hhcore.datasets import synthetic_line_list
 from hhcore.inference import bootstrap, newton
 from hhcore.inference.replicates import fit_replicates
-from hhcore.likelihood.checks import parameters_for
 from hhcore.likelihood.counts.simulate import new_outcomes, one_row_each
+from hhcore.likelihood.suitability import parameters_for
 from hhcore.workers import run_tasks
 
 
@@ -101,8 +101,8 @@ def test_an_interrupt_abandons_the_remaining_tasks():
 import pandas as pd, hhcore as hh
 from hhcore.inference import bootstrap
 frame = pd.DataFrame({"n_all": 2, "infected_all": [1, 2], "primary_all": 1, "count": 300})
-fit, batch = hh.fit(hh.Cohort.from_frame(frame)), bootstrap._simulate_and_fit
-bootstrap._simulate_and_fit = lambda *a, **k: (print("running", flush=True), batch(*a, **k))[1]
+fit, batch = hh.fit(hh.Cohort.from_frame(frame)), bootstrap._one_batch
+bootstrap._one_batch = lambda *a, **k: (print("running", flush=True), batch(*a, **k))[1]
 fit.bootstrap(5_000_000, workers=2)
 """
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

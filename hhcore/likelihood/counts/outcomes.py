@@ -8,10 +8,10 @@ import pandas as pd
 from hhcore.arrays import Floats
 from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
-from hhcore.likelihood.checks import parameters_for
 from hhcore.likelihood.counts.bank import FEWEST_DRAWS, Bank, history_count
 from hhcore.likelihood.counts.terms import Cells, split_into_terms
 from hhcore.likelihood.evaluate import checked_effort
+from hhcore.likelihood.suitability import parameters_for
 from hhcore.model.definition import Model
 from hhcore.model.parameters import Parameters, Values
 from hhcore.workers import whole_number, worker_count

@@ -1,6 +1,6 @@
 """The log-likelihood as a smooth function of the parameters, over one bank of histories."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hhcore.likelihood.counts.bank import FEWEST_DRAWS, Bank, CellValues
 from hhcore.likelihood.counts.combine import combine_terms
 from hhcore.likelihood.counts.histories import PARTS
 from hhcore.likelihood.counts.terms import Terms, expand, split_into_terms
+from hhcore.likelihood.interface import Audit, Point, Surface
 from hhcore.model.parameters import Parameters
 
 # Histories for one household whose weights have a coefficient of variation of 1. The Monte Carlo
@@ -17,32 +18,25 @@ from hhcore.model.parameters import Parameters
 DRAWS_PER_HOUSEHOLD = 600
 # Even when a cell's weights are all equal, its derivatives vary: by about this much for each case.
 SPREAD_PER_CASE = 0.01
+# A few milliseconds' worth. With this many histories, small cohorts are mostly summed exactly.
+LEAST_DRAWS = 30_000
+
+__all__ = ["CountSurface", "Surface", "pilot_surface", "shared_surfaces"]
 
 
-class Point(NamedTuple):
-    """The log-likelihood and its derivatives with respect to θ."""
+class CountSurface(Surface):
+    """The log-likelihood of a cohort whose rows have these `patterns`, `count` times each."""
 
-    value: float
-    gradient: Floats
-    hessian: Floats
+    parameters: Parameters
 
-
-class Audit(NamedTuple):
-    """A point, and how far Monte Carlo error may have moved it."""
-
-    point: Point
-    value_variance: float
-    gradient_covariance: Floats
-    fewest_effective: float  # the smallest effective sample size among the cells that matter
-
-
-class Surface:
-    """The log-likelihood of a cohort that has counts[p] households of each pattern p."""
-
-    def __init__(self, bank: Bank, terms: Terms, counts: Floats, effort: float = 0.0) -> None:
-        self.bank, self.terms, self.counts = bank, terms, counts
+    def __init__(
+        self, bank: Bank, terms: Terms, patterns: Ints, count: Floats | Ints, effort: float = 0.0
+    ) -> None:
+        self.bank, self.terms, self._rows = bank, terms, (patterns, count)
+        weights = np.repeat(count, patterns.shape[1])
+        counts = np.bincount(patterns.ravel() + 1, weights, len(terms.first))[1:].astype(float)
         self.effort = effort  # 0 for a pilot, which serves only to find where the variance is
-        self.parameters = bank.parameters
+        self.parameters, self.full = bank.parameters, bank.full
         self._patterns = np.flatnonzero(counts)
         self._counts = counts[self._patterns]
         owner, offset = expand(terms.first[self._patterns + 1] - terms.first[self._patterns])
@@ -73,18 +67,16 @@ class Surface:
     def at(self, theta: Floats) -> Point:
         return self._evaluate(theta)[0]
 
-    def remember(self, theta: Floats) -> None:
-        """Spare other surfaces over the same bank, and no more cells, the work at `theta`."""
-        self.bank.remember(self._cells, theta)
-
     def value(self, theta: Floats) -> float:
         return self._evaluate(theta, derivatives=False)[0].value
 
-    def by_pattern(self, theta: Floats) -> Floats:
-        """What one household of each pattern adds to the log-likelihood."""
-        logs = np.zeros(len(self.counts))
+    def by_household(self, theta: Floats) -> Floats:
+        logs = np.zeros(len(self.terms.first))  # the extra last one is for pattern −1
         logs[self._patterns] = self._evaluate(theta, derivatives=False)[2]
-        return logs
+        return np.asarray(logs[self._rows[0]].sum(axis=1))
+
+    def distance(self, theta: Floats) -> float:
+        return self.parameters.distance(theta, self.bank.theta)
 
     def audit(self, theta: Floats) -> Audit:
         """Measure Monte Carlo error from the disagreement between each cell's independent parts."""
@@ -113,19 +105,18 @@ class Surface:
         np.add.at(total, self._term_cells, self._term_counts * by_term)
         return total
 
-    def pilot(self, theta: Floats, rng: np.random.Generator) -> "Surface":
-        """The same likelihood over a few new histories, drawn at `theta`."""
+    def pilot(self, theta: Floats, rng: np.random.Generator) -> "CountSurface":
         return self._redrawn(theta, np.zeros(self.bank.cells.table.max() + 1), rng, 0.0)
 
     def refined(
-        self, theta: Floats, rng: np.random.Generator, effort: float, least: float = 0.0
-    ) -> "Surface":
+        self, theta: Floats, rng: np.random.Generator, effort: float, *, alone: bool = True
+    ) -> "CountSurface":
         """The same likelihood over new histories, drawn at `theta` and spent where they matter.
 
         The variance of a sum is least when each table's draws are proportional to its standard
         deviation times its importance, which is the number of households that rest on it (Neyman
         allocation). A count below one stands for a household that only some replicates contain;
-        those need it in full. Small cohorts are given at least `least` histories in all.
+        those need it in full. A cohort fitted `alone` gets at least LEAST_DRAWS in all.
         """
         _, cells, _, share, _ = self._evaluate(theta, derivatives=False)
         bank, share = self.bank, share[self._terms]
@@ -138,16 +129,16 @@ class Surface:
         np.add.at(need, table, self._term_counts * one_household)
         np.maximum.at(need, table, one_household)
         to_sample = (self._term_counts * one_household)[bank.sampled[self._term_cells]].sum()
-        scale = max(DRAWS_PER_HOUSEHOLD, least / to_sample if to_sample > 0 else 0)
+        scale = max(DRAWS_PER_HOUSEHOLD, LEAST_DRAWS / to_sample if alone and to_sample > 0 else 0)
         return self._redrawn(theta, effort * scale * need, rng, effort)
 
     def _redrawn(
         self, theta: Floats, draws: Floats, rng: np.random.Generator, effort: float
-    ) -> "Surface":
+    ) -> "CountSurface":
         used = self.bank.cells.table[self._cells]
         draws[used] = np.maximum(draws[used], FEWEST_DRAWS)
         bank = Bank(self.bank.cells, self.parameters, theta, draws, rng, self.bank.workers)
-        return Surface(bank, self.terms, self.counts, effort)
+        return CountSurface(bank, self.terms, *self._rows, effort)
 
 
 def pilot_surface(
@@ -157,18 +148,32 @@ def pilot_surface(
     rng: np.random.Generator,
     workers: int,
     copies: int = 1,
-) -> tuple[Surface, Ints]:
-    """A first, rough surface for a cohort, and the patterns of each of its rows.
-
-    If the cohort is several replicates laid end to end, the surface is that of their average.
-    """
+) -> CountSurface:
+    """A first, rough surface; of their average, if the cohort is `copies` laid end to end."""
     cells, terms, patterns = split_into_terms(cohort, parameters.model)
     draws = np.full(cells.table.max() + 1, FEWEST_DRAWS)
     bank = Bank(cells, parameters, theta, draws, rng, workers)
-    return Surface(bank, terms, count_patterns(patterns, cohort.count, terms) / copies), patterns
+    return CountSurface(bank, terms, patterns, cohort.count / copies)
 
 
-def count_patterns(patterns: Ints, count: Ints, terms: Terms) -> Floats:
-    """How many households have each pattern, given each row's patterns and count."""
-    weights = np.repeat(count, patterns.shape[1])
-    return np.bincount(patterns.ravel() + 1, weights, minlength=len(terms.first))[1:].astype(float)
+def shared_surfaces(
+    stacked: Cohort,
+    copies: int,
+    parameters: Parameters,
+    start: Floats,
+    rng: np.random.Generator,
+    effort: float,
+) -> Iterator[Surface]:
+    """A surface for each of `copies` cohorts, of equally many rows, that lie end to end.
+
+    Replicates of a study have most of their cells in common, and their estimates lie close
+    together. So one bank of histories serves them all, their first Newton steps from `start` share
+    one evaluation of it, and each fit then costs a pass or two over its own cells.
+    """
+    shared = pilot_surface(stacked, parameters, start, rng, 1, copies)
+    if not shared.exact:
+        shared = shared.refined(start, rng, effort, alone=False)
+    shared.bank.remember(shared._cells, start)
+    for rows in np.split(np.arange(len(stacked.count)), copies):
+        patterns = shared._rows[0][rows]
+        yield CountSurface(shared.bank, shared.terms, patterns, stacked.count[rows], shared.effort)
