@@ -20,7 +20,7 @@ _HOMES = {
     "example": "cohort.examples",
     "Model": "model.definition",
     "gamma_generation_time": "model.generation_time",
-    "simulate": "likelihood.counts.simulate",
+    "simulate": "likelihood.evaluate",
     "outcome_probabilities": "likelihood.counts.outcomes",
     "loglik": "likelihood.evaluate",
     "fit": "inference.fit",

@@ -23,6 +23,7 @@ class Fit(Summarised):
     """Maximum-likelihood estimates, with their uncertainty.
 
     params            estimates by name, fixed ones included; NaN where the data cannot tell
+    working_values    params with a stand-in for each NaN: values to simulate from
     standard_errors   from the curvature of the log-likelihood; NaN if fixed or at a bound
     mc_error          the standard deviation that another seed would give each estimate
     loglik, aic       the maximum, and −2 × loglik + 2 × the number of free parameters
@@ -63,6 +64,7 @@ class Fit(Summarised):
             noise = np.diag(best.covariance @ best.audit.gradient_covariance @ best.covariance)
             self.loglik_mc_error = float(np.sqrt(best.audit.value_variance))
         self.params = self._series(np.where(best.unidentified, np.nan, self._values), "estimate")
+        self.working_values = self._series(self._values, "value")
         self.standard_errors = self._series(np.where(self._regular, errors, np.nan), "error")
         self.mc_error = self._series(
             np.where(best.unidentified, np.nan, slopes * np.sqrt(noise.clip(0))), "mc_error"
@@ -113,7 +115,7 @@ class Fit(Summarised):
         self, replicates: int = 1000, *, seed: int = 0, workers: int | None = None
     ) -> Bootstrap:
         """Simulate the same households from the estimates, and fit each replicate afresh."""
-        truth = self._series(self._values, "truth")
+        truth = self.working_values
         study = simulation_study(
             self.cohort, self.model, truth, replicates, fixed=self.fixed, seed=seed, workers=workers
         )

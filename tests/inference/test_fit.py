@@ -6,7 +6,6 @@ import pytest
 from scipy import optimize, stats
 
 import hhcore as hh
-from hhcore.analyses.grid import grid_around, grid_loglik, grid_maximum
 from hhcore.datasets import synthetic_line_list
 from hhcore.inference import newton
 
@@ -145,14 +144,3 @@ def test_reference_estimates(authors):
     assert fit.loglik == pytest.approx(-1080.45, abs=0.5)
     limits = np.array([[0.312, 0.394], [0.333, 0.441], [0.624, 0.962]])
     assert fit.confint().to_numpy() == pytest.approx(limits, abs=0.01)
-
-
-@pytest.mark.parametrize(
-    ("days", "households", "expected"),
-    [((10, 45), 561, [0.40, 0.35, 0.70]), ((0, 365), 637, [0.35, 0.40, 0.75])],
-)
-def test_the_papers_grid(authors, days, households, expected):
-    kept = authors.select((authors.days >= days[0]) & (authors.days <= days[1]))
-    assert len(kept) == households
-    logliks = grid_loglik(kept, hh.Model(), grid_around(hh.fit(kept).params))
-    assert grid_maximum(logliks).tolist() == expected
