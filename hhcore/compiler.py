@@ -1,14 +1,33 @@
-"""The compiler settings that every numba kernel shares."""
+"""How the numba kernels are compiled, and how the result is kept for the next run."""
 
+import gc
+import hashlib
+import pickle
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+import numpy as np
+from numba.core import caching, compiler, event, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Compiler(compiler.Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        # Compiling makes a great many objects, and searching them for garbage is slow.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(func)
+        finally:
+            if collecting:
+                gc.enable()
+
 
 _OPTIONS: dict[str, Any] = {
     # Kernels are serial and release the interpreter lock, so plain threads run them side by side.
@@ -17,20 +36,120 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     # Reordering sums lets loops use vector instructions. Infinities keep their meaning.
     "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+    "pipeline_class": _Compiler,
 }
 
 
 def kernel(function: Function, **changes: Any) -> Function:
-    """Compile on first call, and keep the result on disk where a cache folder is writable.
+    """Compile on first call, and keep the result on disk where a cache folder is writable."""
+    compiled = numba.njit(**_OPTIONS | changes)(function)
+    if compiled is not function:  # it is under NUMBA_DISABLE_JIT=1, for debugging
+        with suppress(RuntimeError):  # there is no such folder
+            compiled._cache = _Cache(compiled)
+    return cast(Function, compiled)
 
-    numba's cache does not notice a change to a callee in another file, so a kernel may call only
-    kernels of its own module.
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no arrays, because its caller hands it room to work in.
+
+    It then needs no code to count references, and compiles much sooner.
     """
-    options = _OPTIONS | changes
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+    return kernel(function, _nrt=False)
+
+
+def step(function: Function) -> Function:
+    """A part of a lean kernel. It is pasted into its caller, so that it is compiled only once."""
+    return kernel(function, _nrt=False, inline="always")
+
+
+class _Cache(caching.FunctionCache):
+    """numba's cache, keyed on everything that is compiled in, and never a reason to fail.
+
+    numba itself looks only at the kernel's own file, and trusts whatever it finds on disk. Here
+    each version of a kernel is one file, named after its key and headed by its checksum.
+    """
+
+    def __init__(self, compiled: Any) -> None:
+        super().__init__(compiled.py_func)
+        self._compiled = compiled
+
+    def _path(self, signature: Any, context: Any) -> Path:
+        machine = sys.version, numba.__version__, np.__version__, context.codegen().magic_tuple()
+        key = _digest(repr(machine), *_ingredients((self._compiled, signature), set()))
+        return Path(
+            self.cache_path, f"{self._py_func.__module__}.{self._py_func.__name__}-{key}.nbc"
+        )
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with suppress(Exception):  # whatever is wrong with the file, compiling replaces it
+            checksum, _, stored = self._path(signature, context).read_bytes().partition(b"\n")
+            if checksum.decode() == _digest(stored):
+                return self._impl.rebuild(context, pickle.loads(stored))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if self._impl.check_cachable(result):
+            stored = serialize.dumps(self._impl.reduce(result))
+            with suppress(OSError):
+                path = self._path(signature, result.target_context)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                # A reader who meets half a file sees that its checksum is wrong.
+                path.write_bytes(_digest(stored).encode() + b"\n" + stored)
+
+
+def _ingredients(thing: Any, seen: set[Any]) -> Iterator[str | bytes]:
+    """All that the compiler takes from `thing`: code, constants, fields, and so on through each
+    global that the code names, in whichever file it is defined."""
+    if hasattr(thing, "py_func"):  # a kernel
+        yield thing.__name__
+        if thing not in seen:
+            seen.add(thing)
+            function = thing.py_func
+            held = [cell.cell_contents for cell in function.__closure__ or ()]
+            names = list(_names(function.__code__))
+            used = [function.__globals__[name] for name in names if name in function.__globals__]
+            for module in used:  # grows as it goes, to follow package.module.CONSTANT
+                if isinstance(module, ModuleType):
+                    found = [vars(module)[name] for name in names if name in vars(module)]
+                    used += [new for new in found if not any(new is old for old in used)]
+            parts = thing.targetoptions, function.__code__, function.__defaults__, held, used
+            yield from _ingredients(parts, seen)
+    elif isinstance(thing, CodeType):
+        yield thing.co_code
+        yield from _ingredients((thing.co_names, thing.co_varnames, thing.co_consts), seen)
+    elif isinstance(
+        thing, numba.types.BaseTuple
+    ):  # an argument's type, whose name hides its fields
+        yield from _ingredients((str(thing), getattr(thing, "fields", ()), list(thing)), seen)
+    elif isinstance(thing, np.ndarray):
+        yield from (repr((thing.dtype, thing.shape)), thing.tobytes())
+    elif isinstance(thing, dict | set | frozenset):
+        items = thing.items() if isinstance(thing, dict) else thing
+        yield from _ingredients(sorted(items, key=str), seen)
+    elif isinstance(thing, tuple | list):
+        yield repr((len(thing), getattr(thing, "_fields", ())))
+        for item in thing:
+            yield from _ingredients(item, seen)
+    elif hasattr(thing, "__name__"):  # a module, a class or a library's function
+        yield repr((thing.__name__, getattr(thing, "_fields", ())))
+        yield from _ingredients(getattr(thing, "_field_defaults", ()) or None, seen)
+    else:
+        yield repr(thing)
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    """The globals and attributes that some code names, its inner functions included."""
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _digest(*parts: str | bytes) -> str:
+    joined = b"\0".join(part.encode() if isinstance(part, str) else part for part in parts)
+    return hashlib.sha256(joined).hexdigest()[:24]
 
 
 class _Announcer(event.Listener):
