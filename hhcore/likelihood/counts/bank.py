@@ -1,16 +1,15 @@
 """A store of histories for a set of cells, and the choice of how many each one gets."""
 
-from functools import cache
-from typing import NamedTuple
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import comb
 
 from hhcore.arrays import Floats, Ints
-from hhcore.likelihood.counts.finished import finished_probabilities
+from hhcore.likelihood.counts.finished import Reaches, finished_probabilities, plan_reaches
 from hhcore.likelihood.counts.histories import PARTS, SOBOL_BITS, fill_tables
 from hhcore.likelihood.counts.simulate import FINISHED
-from hhcore.likelihood.counts.terms import Cells
+from hhcore.likelihood.counts.terms import Cells, CellValues
 from hhcore.likelihood.counts.weigh import weigh_histories
 from hhcore.limits import MAX_MEMBERS
 from hhcore.model.parameters import Parameters
@@ -21,16 +20,6 @@ MOST_BYTES = 200 * 10**6
 # Below this many stored numbers, waking another thread costs more than it saves.
 WORTH_SHARING = 100_000
 DRAWING_COST = 15  # of drawing a history, against weighing it
-
-
-class CellValues(NamedTuple):
-    """By cell; see `weigh_histories`."""
-
-    value: Floats
-    slope: Floats
-    curve: Floats
-    spread: Floats
-    noise: Floats
 
 
 class Bank:
@@ -87,6 +76,10 @@ class Bank:
             *(_sobol_points(), shifts, first_shift, self._numbers),
         )
 
+    @cached_property
+    def _plan(self) -> tuple[Reaches, Ints]:
+        return plan_reaches(self.cells, self.finished, self.parameters)
+
     def _shares(self, chosen: Ints, work: Ints) -> list[Ints]:
         """Cut the chosen cells into runs of about equal work, one for each thread."""
         if self.workers == 1:
@@ -117,7 +110,7 @@ class Bank:
         finished = self.finished[chosen]
         if finished.any():
             shares = self._shares(chosen[finished], self._work)
-            share_out(finished_probabilities, shares, self.cells, rates, *out[:3])
+            share_out(finished_probabilities, shares, self.cells, self._plan, rates, out)
         if not finished.all():
             shares = self._shares(chosen[~finished], self._work)
             tables = (self._start, self._stop, self._numbers)

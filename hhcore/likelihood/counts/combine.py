@@ -1,15 +1,34 @@
-"""From cells to households: the log of each weighted sum, with its derivatives."""
+"""From cells to households: the log of each weighted sum, with its derivatives.
+
+A pattern's probability is Σ_t exp(l_t), where a term's l_t is its log weight, plus its cell's log
+probability, plus the log chance of finding and missing its infections. Call a term's fraction of
+the sum its *share*, and ∇l_t its *score*. With means weighted by share, the log of the sum has
+
+    gradient = mean score,    Hessian = mean of ∇²l_t + covariance of the scores
+
+Derivatives are with respect to the log rates, then the logits of detection.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hhcore.arrays import Floats, Ints
-from hhcore.compiler import kernel
+from hhcore.compiler import lean_kernel, step
 from hhcore.likelihood.counts.terms import Terms
 
 
-@kernel
+class Combined(NamedTuple):
+    """Each pattern's part of the log-likelihood, and how it responds to its terms' cells."""
+
+    logs: Floats
+    # By term: the change in the pattern's part, and in its gradient, for each unit added to the log
+    # probability of the term's cell. These carry the cell's Monte Carlo error to the result.
+    value_response: Floats
+    gradient_response: Floats
+
+
 def combine_terms(
     patterns: Ints,
     counts: Floats,
@@ -21,71 +40,107 @@ def combine_terms(
     curve: Floats,
     gradient: Floats,
     hessian: Floats,
-) -> tuple[Floats, Floats, Floats]:
+) -> Combined:
     """Add each pattern's derivatives, times its count, to those for its household size.
 
-    Derivatives are with respect to the log rates, then the logits of `detection`. Returned are
-    each pattern's part of the log-likelihood, and for each term how that part responds to the log
-    probability of the term's cell: in value (the term's share of the sum) and in gradient.
+    `members`, `value`, `slope` and `curve` are by cell. If `slope` has no columns, derivatives are
+    skipped.
     """
-    rates, groups = slope.shape[1], len(detection)
-    dims = rates + groups if rates else 0
-    logs = np.empty(len(patterns))
-    share, pull = np.empty(len(terms.cell)), np.empty((len(terms.cell), dims))
-    mean = np.empty(dims)
+    dims = slope.shape[1] + len(detection) if slope.shape[1] else 0
+    count = len(terms.cell)
+    out = Combined(np.empty(len(patterns)), np.empty(count), np.empty((count, dims)))
+    _combine(
+        *(patterns, counts, terms, members, detection, value, slope, curve, gradient, hessian, out),
+        *(np.empty(count), np.empty(dims), np.empty(dims)),
+    )
+    return out
+
+
+@lean_kernel
+def _combine(
+    patterns: Ints,
+    counts: Floats,
+    terms: Terms,
+    members: Ints,
+    detection: Floats,
+    value: Floats,
+    slope: Floats,
+    curve: Floats,
+    gradient: Floats,
+    hessian: Floats,
+    out: Combined,
+    share: Floats,
+    mean: Floats,
+    excess: Floats,
+) -> None:
+    """The last three arguments are room to work in."""
+    rates, dims = slope.shape[1], len(mean)
     for n in range(len(patterns)):
         first, stop = terms.first[patterns[n]], terms.first[patterns[n] + 1]
-        top = -1e300
-        for t in range(first, stop):
-            share[t] = terms.log_weight[t] + value[terms.cell[t]]
-            for i in range(groups):
-                if terms.found[t, i] > 0 and detection[i] < 1:
-                    share[t] += terms.found[t, i] * math.log(detection[i])
-                if terms.missed[t, i] > 0:
-                    share[t] += terms.missed[t, i] * math.log1p(-detection[i])
-            top = max(top, share[t])
-        total = 0.0
-        for t in range(first, stop):
-            share[t] = math.exp(share[t] - top)
-            total += share[t]
-        logs[n] = top + math.log(total)
+        log_sum = _add_up(terms, first, stop, value, detection, share)
 
-        # Conditioning on a case divides by 1 − P(none found): a function of the log of this sum.
-        outer_slope, outer_curve = 1.0, 0.0
+        # The pattern's part is f(log_sum). Usually f(x) = x, but conditioning on a case divides by
+        # 1 − P(none found), and then f(x) = −log(1 − exp(x)).
+        out.logs[n], f_slope, f_curve = log_sum, 1.0, 0.0
         if terms.complement[patterns[n]]:
-            any_case = max(-math.expm1(logs[n]), 1e-100)
-            logs[n] = -math.log(any_case)
-            outer_slope = (1 - any_case) / any_case
-            outer_curve = outer_slope / any_case
+            any_case = max(-math.expm1(log_sum), 1e-100)
+            out.logs[n], f_slope = -math.log(any_case), (1 - any_case) / any_case
+            f_curve = f_slope / any_case
 
         for d in range(dims):
             mean[d] = 0.0
-        for t in range(first, stop):
-            share[t] /= max(total, 1.0)
-            for d in range(dims):
-                if d < rates:
-                    pull[t, d] = slope[terms.cell[t], d]
-                else:
-                    found, missed = terms.found[t, d - rates], terms.missed[t, d - rates]
-                    pull[t, d] = found - (found + missed) * detection[d - rates]
-                mean[d] += share[t] * pull[t, d]
+            for t in range(first, stop):
+                mean[d] += share[t] * _score(terms, t, d, slope, detection)
         for t in range(first, stop):
             cell = terms.cell[t]
-            size, weight = members[cell], counts[n] * share[t]
+            size, households = members[cell], counts[n] * share[t]
+            weight = households * f_slope
+            out.value_response[t] = share[t] * f_slope
             for d in range(dims):
-                gradient[size, d] += weight * outer_slope * pull[t, d]
-                pull[t, d] -= mean[d]
+                excess[d] = _score(terms, t, d, slope, detection) - mean[d]
+                gradient[size, d] += weight * mean[d]
+                out.gradient_response[t, d] = share[t] * (f_slope * excess[d] + f_curve * mean[d])
             for d in range(dims):
-                for e in range(dims):
-                    bend = pull[t, d] * pull[t, e]
-                    if d < rates and e < rates:
-                        bend += curve[cell, d, e]
-                    elif d == e:
-                        infected = terms.found[t, d - rates] + terms.missed[t, d - rates]
-                        bend -= infected * detection[d - rates] * (1 - detection[d - rates])
-                    bend = outer_slope * bend + outer_curve * mean[d] * mean[e]
-                    hessian[size, d, e] += weight * bend
-            for d in range(dims):
-                pull[t, d] = share[t] * (outer_slope * pull[t, d] + outer_curve * mean[d])
-            share[t] *= outer_slope
-    return logs, share, pull
+                row = hessian[size, d]
+                if d < rates:
+                    for e in range(rates):
+                        row[e] += weight * curve[cell, d, e]
+                else:
+                    i = d - rates
+                    infected = terms.found[t, i] + terms.missed[t, i]
+                    row[d] -= weight * infected * detection[i] * (1 - detection[i])
+                scatter, outer = weight * excess[d], households * f_curve * mean[d]
+                if scatter != 0 or outer != 0:  # both vanish for the usual pattern, of one term
+                    for e in range(dims):
+                        row[e] += scatter * excess[e] + outer * mean[e]
+
+
+@step
+def _add_up(
+    terms: Terms, first: int, stop: int, value: Floats, detection: Floats, share: Floats
+) -> float:
+    """The log of the sum of the terms from `first` up to `stop`. Each one's share is filled in."""
+    top, total = -1e300, 0.0  # the largest l_t is set aside, so that nothing underflows
+    for t in range(first, stop):
+        log = terms.log_weight[t] + value[terms.cell[t]]
+        for i in range(len(detection)):
+            if terms.found[t, i] > 0 and detection[i] < 1:
+                log += terms.found[t, i] * math.log(detection[i])
+            if terms.missed[t, i] > 0:
+                log += terms.missed[t, i] * math.log1p(-detection[i])
+        share[t], top = log, max(top, log)
+    for t in range(first, stop):
+        share[t] = math.exp(share[t] - top)
+        total += share[t]
+    for t in range(first, stop):
+        share[t] /= max(total, 1.0)  # the total is less only if every term is impossible
+    return top + math.log(total)
+
+
+@step
+def _score(terms: Terms, t: int, d: int, slope: Floats, detection: Floats) -> float:
+    """Entry d of term t's score."""
+    i = d - slope.shape[1]
+    if i < 0:
+        return slope[terms.cell[t], d]
+    return terms.found[t, i] - (terms.found[t, i] + terms.missed[t, i]) * detection[i]

@@ -32,6 +32,18 @@ class Cells(NamedTuple):
     table: Ints  # cells that differ only in who was spared share one table of histories
 
 
+class CellValues(NamedTuple):
+    """Each cell's log probability, and its derivatives with respect to each log β_ij."""
+
+    value: Floats
+    slope: Floats  # has no columns when derivatives are not wanted
+    curve: Floats
+    spread: Floats  # the squared coefficient of variation of its histories' probabilities
+    # [cell, part]: how much that part of the histories alone would change the value, then the
+    # slope. It has no parts when Monte Carlo error is not wanted.
+    noise: Floats
+
+
 class Terms(NamedTuple):
     """The terms of pattern p are those from first[p] up to first[p + 1]."""
 
@@ -155,12 +167,13 @@ def distinct(rows: Ints) -> tuple[Ints, Ints]:
 
     This is ``np.unique(rows, axis=0)``, made many times faster by packing a row into one integer.
     """
+    digits = np.ascontiguousarray(rows.T, dtype=np.int64)
+    digits = digits - digits.min(axis=1, keepdims=True)
     key, largest = np.zeros(len(rows), dtype=np.int64), 1
-    for column in rows.T:
-        digit = column - column.min()
-        base = int(digit.max()) + 1
+    for digit, base in zip(digits, (digits.max(axis=1) + 1).tolist(), strict=True):
         if largest * base >= 2**62:
             key, largest = np.unique(key, return_inverse=True)[1], len(rows)
-        key, largest = key * base + digit, largest * base
+        if base > 1:
+            key, largest = key * base + digit, largest * base
     _, example, rank = np.unique(key, return_index=True, return_inverse=True)
     return example, rank
