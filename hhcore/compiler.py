@@ -114,15 +114,14 @@ def _ingredients(thing: Any, seen: set[Any]) -> Iterator[str | bytes]:
                 if isinstance(module, ModuleType):
                     found = [vars(module)[name] for name in names if name in vars(module)]
                     used += [new for new in found if not any(new is old for old in used)]
-            parts = thing.targetoptions, function.__code__, function.__defaults__, held, used
-            yield from _ingredients(parts, seen)
+            own = thing.targetoptions, function.__code__, function.__defaults__
+            yield from _ingredients((own, held, used), seen)
     elif isinstance(thing, CodeType):
         yield thing.co_code
         yield from _ingredients((thing.co_names, thing.co_varnames, thing.co_consts), seen)
-    elif isinstance(
-        thing, numba.types.BaseTuple
-    ):  # an argument's type, whose name hides its fields
-        yield from _ingredients((str(thing), getattr(thing, "fields", ()), list(thing)), seen)
+    elif isinstance(thing, numba.types.Type):  # an argument's, whose name hides a tuple's fields
+        parts = getattr(thing, "fields", ()), getattr(thing, "types", ())
+        yield from _ingredients((str(thing), parts), seen)
     elif isinstance(thing, np.ndarray):
         yield from (repr((thing.dtype, thing.shape)), thing.tobytes())
     elif isinstance(thing, dict | set | frozenset):

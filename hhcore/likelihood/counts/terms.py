@@ -132,7 +132,14 @@ def _terms(patterns: Cohort, complement: Flags, model: Model) -> tuple[Cells, Te
     members = size.sum(axis=1)
     # Histories suit only similar rates, which under size scaling means equal sizes.
     _, table = distinct(np.column_stack([primary, new, days, members * model.size_scaling]))
-    cells = Cells(members, size - primary, primary, new, days, table)
+    cells = Cells(
+        members=members,
+        susceptible=size - primary,
+        primary=primary,
+        new=new,
+        days=days,
+        table=table,
+    )
     first = np.searchsorted(pattern, np.arange(len(complement) + 1))
     return cells, Terms(first, complement, cell, np.log(weight[possible]), found, missed)
 
