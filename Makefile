@@ -69,7 +69,7 @@ student: $(INSTALLED) ## Copy the notebooks without their solutions, into build/
 	@$(PY) -m tools.student
 
 timelines: $(INSTALLED) ## Draw every household's timeline, in build/timelines.pdf
-	@$(PY) -m hhcore.plots.timelines $(CHOSEN_DATA) build/timelines.pdf
+	@$(PY) -m tools.timelines $(CHOSEN_DATA) build/timelines.pdf
 
 refresh: $(INSTALLED) ## Rewrite the committed notebooks and figures from the Bnei Brak data
 	@$(BUILD) refresh $(CHOICES)

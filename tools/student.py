@@ -1,6 +1,7 @@
 """Copies of the notebooks without their solutions: `make student`."""
 
 import os
+import shutil
 from pathlib import Path
 
 from hhcore.report.execute import cell_ids, has_tag, read_notebook, tidied, write_notebook
@@ -15,6 +16,8 @@ def write_student_copies(folder: Path, out: Path) -> list[Path]:
     Those are returned.
     """
     way_back = Path(os.path.relpath(folder.parent, out)).as_posix()
+    skipped = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(folder / "helpers", out / "helpers", ignore=skipped, dirs_exist_ok=True)
     edited = []
     for path in sorted(folder.glob("[0-9]*.ipynb")):
         notebook = read_notebook(path)

@@ -8,15 +8,13 @@ missed, and index cases and durations are read off the tests.
 import numpy as np
 import pandas as pd
 
-from hhcore import datasets
-from hhcore.analyses.observation import GROUPS, SimulatedStudy, simulate_study
-from hhcore.cohort.table import Cohort
-from hhcore.files import written_whole
-from hhcore.model.definition import Model
-from hhcore.reading.records import LineList
+import hhcore as hh
+from notebooks import helpers
+from notebooks.helpers.richer import simulate_like_bnei_brak
 
 SEED = 0
-TRUE_MODEL = Model(detection=True, serology_sensitivity=0.85)
+GROUPS = ("adult", "child")
+TRUE_MODEL = hh.Model(detection=True, serology_sensitivity=0.85)
 TRUE_PARAMS = {
     "beta": 0.42,
     "susceptibility[child]": 0.5,
@@ -40,12 +38,12 @@ TEST_COLUMNS = 10  # as in the authors' file
 WORDS = {True: "POS", False: "NEG"}
 
 
-def synthetic_study(seed: int = SEED) -> SimulatedStudy:
+def synthetic_study(seed: int = SEED) -> hh.SimulatedStudy:
     """The study behind the bundled file, with its hidden truth and without the file's flaws."""
-    return simulate_study(_households(seed), TRUE_MODEL, TRUE_PARAMS, seed=seed)
+    return simulate_like_bnei_brak(_households(seed), TRUE_MODEL, TRUE_PARAMS, seed=seed)
 
 
-def _households(seed: int) -> Cohort:
+def _households(seed: int) -> hh.Cohort:
     """Compositions in exactly the stated shares, with adults and children paired at random."""
     rng = np.random.default_rng([seed, 1])
     quantiles = (np.arange(HOUSEHOLDS) + 0.5) / HOUSEHOLDS
@@ -64,7 +62,7 @@ def _households(seed: int) -> Cohort:
             for group, values in zip(GROUPS, pair, strict=True)
         }
     )
-    return Cohort.from_frame(frame.astype(float).iloc[rng.permutation(HOUSEHOLDS)])
+    return hh.Cohort.from_frame(frame.astype(float).iloc[rng.permutation(HOUSEHOLDS)])
 
 
 def file_text() -> str:
@@ -72,7 +70,7 @@ def file_text() -> str:
     return _with_flaws(_wide(synthetic_study().lines)).to_csv(index=False, lineterminator="\n")
 
 
-def _wide(lines: LineList) -> pd.DataFrame:
+def _wide(lines: hh.LineList) -> pd.DataFrame:
     people, tests = lines.people, lines.tests
     numbers = range(1, TEST_COLUMNS + 1)
     words = tests.assign(result=tests["positive"].map(WORDS))
@@ -117,8 +115,7 @@ def _with_flaws(wide: pd.DataFrame) -> pd.DataFrame:
 
 def main() -> None:
     """Rewrite the bundled file."""
-    with written_whole(datasets.synthetic_line_list()) as scratch:
-        scratch.write_bytes(file_text().encode())
+    helpers.synthetic_line_list().write_bytes(file_text().encode())
 
 
 if __name__ == "__main__":

@@ -16,9 +16,6 @@ import pandas as pd
 from scipy.stats import binom
 
 from hhcore import datasets
-from hhcore.analyses.estimates import with_limits
-from hhcore.analyses.recovery import recovery
-from hhcore.analyses.sensitivity import as_finished
 from hhcore.cohort.examples import example
 from hhcore.cohort.read import read_cohort
 from hhcore.cohort.table import Cohort
@@ -28,6 +25,8 @@ from hhcore.inference.result import Fit
 from hhcore.likelihood.counts.simulate import simulate
 from hhcore.model.definition import Model
 from hhcore.workers import run_tasks, task_seeds
+from notebooks.helpers.common import as_finished, with_limits
+from notebooks.helpers.uncertainty import recovery
 
 REPLICATES, FOR_THE_PAPER, WHERE_SLOW = 400, 1000, 250
 

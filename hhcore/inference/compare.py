@@ -1,9 +1,11 @@
 """Comparing models fitted to the same data: AIC for all, likelihood-ratio tests for nested ones."""
 
+import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import permutations
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,9 +15,12 @@ from hhcore.errors import InputError
 from hhcore.inference.estimate import SAME_LOGLIK
 from hhcore.inference.nesting import Nesting, nesting
 from hhcore.inference.result import Fit
-from hhcore.inference.summary import Summarised, Summary, summarise
-from hhcore.likelihood.checks import has_primary
+from hhcore.inference.summary import Summarised, Summary, make_summary
 from hhcore.likelihood.counts.simulate import whole_days
+from hhcore.likelihood.suitability import has_primary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _TEST_COLUMNS = ["simpler", "richer", "statistic", "mc_error", "df", "boundary", "p_value"]
 
@@ -116,6 +121,7 @@ class Comparison(Summarised):
     """
 
     def __init__(self, fits: Mapping[str, Fit]) -> None:
+        self._fits = dict(fits)
         self._synthetic = any(fit.cohort.synthetic for fit in fits.values())
         rows = [
             (len(fit.params) - len(fit.fixed), fit.loglik, fit.loglik_mc_error, fit.aic)
@@ -163,7 +169,20 @@ class Comparison(Summarised):
             f"{', at a boundary' if test.boundary else ''}, {p_in_words(test.p_value)}."
             for test in self.tests.reset_index().itertuples()
         ] or ["No model is a special case of another, so there is no likelihood-ratio test."]
-        return summarise("Comparison of models", table, facts, self.notes, self._synthetic)
+        return make_summary("Comparison of models", table, facts, self.notes, self._synthetic)
+
+    def plot(self) -> "Figure":
+        """Every model's estimates with their 95% profile intervals, from the best AIC down."""
+        from hhcore.plots.estimates import forest  # matplotlib is slow to import
+
+        fits = {
+            f"{textwrap.fill(str(name), 28)} (AIC {f'+{gap:.1f}' if gap else 'best'})": self._fits[
+                name
+            ]
+            for name, gap in self.models["delta_aic"].sort_values(kind="stable").items()
+        }
+        names = dict.fromkeys(name for fit in self._fits.values() for name in fit.params.index)
+        return forest(fits, list(names))
 
 
 def p_in_words(p_value: float) -> str:

@@ -1,6 +1,7 @@
 """The result of `hh.fit`."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from hhcore.errors import InputError
 from hhcore.inference.bootstrap import Bootstrap, simulation_study
 from hhcore.inference.derived import Uncertainty
 from hhcore.inference.estimate import Estimate, Precision
+from hhcore.inference.goodness import FitCheck, check_fit
 from hhcore.inference.notes import fit_notes
 from hhcore.inference.profile import Profile, normal_quantile
 from hhcore.inference.quantities import attack_rate, infection_shares, pairwise
@@ -17,6 +19,9 @@ from hhcore.inference.summary import Summarised, Summary, digits, make_summary
 from hhcore.likelihood.interface import Engine
 from hhcore.model.parameters import Parameters
 from hhcore.reading.problems import counted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Fit(Summarised):
@@ -120,6 +125,19 @@ class Fit(Summarised):
             self.cohort, self.model, truth, replicates, fixed=self.fixed, seed=seed, workers=workers
         )
         return Bootstrap(study, self.params, self.cohort.synthetic)
+
+    def check(
+        self, replicates: int = 500, *, seed: int = 0, workers: int | None = None
+    ) -> FitCheck:
+        """Test whether the model gives the outbreak sizes that were seen."""
+        fitted = self.cohort, self.model, self.working_values, self.fixed, self.notes
+        return check_fit(*fitted, replicates, seed, workers)
+
+    def plot(self, level: float = 0.95) -> "Figure":
+        """Draw the estimates with their profile intervals."""
+        from hhcore.plots.estimates import parameters_of  # matplotlib is slow to import
+
+        return parameters_of(self, level)
 
     def transmission_probabilities(
         self, members: int | None = None, *, level: float = 0.95

@@ -1,5 +1,6 @@
 """One look for every figure."""
 
+import io
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec
@@ -43,14 +44,28 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     return draw_in_style
 
 
+class StyledFigure(Figure):
+    """A figure that keeps the style whenever it is drawn, and shows in Jupyter without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with mpl.rc_context(STYLE):  # tick labels are made only now
+            super().draw(renderer)
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with mpl.rc_context(STYLE):
+            super().savefig(*args, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=110, bbox_inches="tight")
+        return buffer.getvalue()
+
+
 def panels(rows: int = 1, columns: int = 1, *, height: float = 3.2, **options: Any) -> Any:
     """A figure of the standard width and its axes, as from ``pyplot.subplots``."""
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = StyledFigure(figsize=(WIDTH, height), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
 
 
 def mark_synthetic(figure: Figure) -> None:
     """Say on the figure itself that its data are made up, since figures travel alone."""
-    figure.text(
-        1, 1, "SYNTHETIC DATA", color=RED, weight="bold", ha="right", va="bottom", fontsize=9
-    )
+    figure.suptitle("SYNTHETIC DATA", x=0.99, ha="right", color=RED, weight="bold", fontsize=9)

@@ -8,7 +8,6 @@ import pytest
 from scipy.stats import norm
 
 import hhcore as hh
-from hhcore.analyses.design import SCALED, planner
 from hhcore.inference.recruitment import recruitment
 
 GAMMA, DELTA = "susceptibility[child]", "infectivity[child]"
@@ -192,9 +191,3 @@ def test_impossible_questions_are_refused(name, target, message):
     design = hh.study_design(MIX, hh.Model(), PARAMS, known=[GAMMA], effort=0.01)
     with pytest.raises(hh.InputError, match=message):
         design.households_needed(name, **target)
-
-
-def test_the_notebook_plans_from_made_up_households_if_the_data_have_no_children():
-    table = PAIRS.assign(infected_all=1, primary_all=1)
-    plan = planner(hh.Cohort.from_frame(table), 0.7, seed=0)
-    assert not plan.from_data and plan.design(SCALED, plan.cohort).notes == ()

@@ -10,8 +10,13 @@ from scipy.optimize import minimize
 from scipy.stats import binom, binomtest
 
 import hhcore as hh
-from hhcore.analyses.binomial import binomial_totals, fit_binomial, index_ratios, simulate_binomial
-from hhcore.likelihood.counts.simulate import one_row_each
+from notebooks.helpers.common import repeated
+from notebooks.helpers.uncertainty import (
+    binomial_totals,
+    fit_binomial,
+    index_ratios,
+    simulate_binomial,
+)
 
 COLUMNS = [f"{kind}_{group}" for kind in ("n", "infected") for group in ("adult", "child")]
 CHANCE = np.array([[0.4, 0.55], [0.2, 0.3]])
@@ -84,7 +89,7 @@ def test_totals_agree_with_enumeration_and_with_the_simulator(cohort):
         for cases in product(*map(range, size + 1)):
             expected[sum(cases)] += probability(cohort, row, np.array(cases), CHANCE)
         assert totals[row] == pytest.approx(expected)
-    many = one_row_each(cohort, 2000)
+    many = repeated(cohort, 2000)
     cases = simulate_binomial(many, CHANCE, np.random.default_rng(0)).sum(axis=1)
     shares = np.bincount(cases, minlength=totals.shape[1]) / len(many)
     assert shares == pytest.approx(cohort.count @ totals / len(cohort), abs=0.008)

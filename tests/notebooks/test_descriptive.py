@@ -6,12 +6,9 @@ import pytest
 
 import hhcore as hh
 from hhcore import datasets
-from hhcore.analyses import cleaning, descriptive
-from hhcore.cohort.build import trace_outbreaks
-from hhcore.likelihood.counts.simulate import one_row_each
-from hhcore.plots import descriptive as plots
-from hhcore.tables import descriptive as tables
-from hhcore.tables.cleaning import cleaning_report, duration_table
+from notebooks.helpers import cleaning, descriptive
+from notebooks.helpers.cleaning import cleaning_report, duration_table
+from notebooks.helpers.common import repeated
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +30,7 @@ def counted():
 
 
 def test_table_1(lines):
-    table = tables.people_table(descriptive.summarise_testing(lines))
+    table = descriptive.people_table(descriptive.summarise_testing(lines))
     assert table[["everyone", "child", "adult"]].to_numpy().tolist() == [
         ["3,353", "1,809", "1,544"],
         ["1,510 (45%)", "512 (28%)", "998 (65%)"],
@@ -46,7 +43,9 @@ def test_table_1(lines):
 
 
 def test_table_2(cohort):
-    assert tables.household_table(descriptive.summarise_households(cohort)).to_numpy().tolist() == [
+    assert descriptive.household_table(
+        descriptive.summarise_households(cohort)
+    ).to_numpy().tolist() == [
         ["5.26", "3.07", 2, 15],
         ["2.42", "1.04", 1, 8],
         ["2.84", "2.85", 0, 12],
@@ -64,7 +63,7 @@ def test_table_s1(cohort):
 
 
 def test_attack_rates_of_the_study(lines, cohort):
-    rates, by_age = descriptive.attack_rates(cohort), descriptive.attack_rates_by_age(lines)
+    rates, by_age = hh.attack_rates(cohort).table, descriptive.attack_rates_by_age(lines)
     assert list(rates["rate"]) == pytest.approx([0.442, 0.254], abs=5e-4)
     assert list(by_age.index) == ["0-9", "10-19", "20+"]
     assert by_age["infected"].iloc[:2].sum() == pytest.approx(rates.loc["child", "infected"])
@@ -84,11 +83,11 @@ def test_table_1_of_the_made_up_household():
     assert list(summary.loc["onset"]) == [2, 2, 0]  # Dan was ill, but not positive
     assert list(summary.loc["tests, mean"]) == pytest.approx([2, 2.5, 5 / 3])
     assert list(summary.loc["searching tests, mean"]) == pytest.approx([1.8, 2, 5 / 3])
-    assert tables.people_table(summary).iloc[5]["adult"] == "– (–)"  # no adult was negative
+    assert descriptive.people_table(summary).iloc[5]["adult"] == "– (–)"  # no adult was negative
 
 
 def test_rows_with_counts_by_hand(counted):
-    assert list(descriptive.attack_rates(counted)["rate"]) == pytest.approx([4.5 / 11.5, 3.5 / 9.5])
+    assert list(hh.attack_rates(counted).table["rate"]) == pytest.approx([4.5 / 11.5, 3.5 / 9.5])
     assert descriptive.index_probabilities(counted).to_dict() == {0: 2, 0.5: 3, 1: 5}
     assert list(duration_table(counted)["contacts positive"]) == ["0 (0%)", "6 (50%)", "2 (50%)"]
 
@@ -97,22 +96,12 @@ def test_rows_with_counts_by_hand(counted):
     "summarise",
     [
         descriptive.summarise_households,
-        descriptive.attack_rates,
-        descriptive.outbreak_sizes,
+        descriptive.size_counts,
         cleaning.outcomes_by_duration,
     ],
 )
 def test_a_count_stands_for_as_many_rows(counted, summarise):
-    pd.testing.assert_frame_equal(summarise(counted), summarise(one_row_each(counted)))
-
-
-def test_the_household_margin_is_the_spread_of_resampled_households():
-    cohort, rng = hh.read_cohort(datasets.synthetic_line_list()), np.random.default_rng(0)
-    draws = rng.integers(len(cohort), size=(4000, len(cohort)))
-    infected, at_risk = cohort.infected - cohort.index, cohort.size - cohort.index
-    spread = (infected[draws].sum(axis=1) / at_risk[draws].sum(axis=1)).std(axis=0)
-    margin = descriptive.attack_rates(cohort)["household_margin"]
-    assert list(margin) == pytest.approx(1.96 * spread, rel=0.04)
+    pd.testing.assert_frame_equal(summarise(counted), summarise(repeated(counted)))
 
 
 def test_ages_in_years_give_finer_bands_and_empty_ones_are_passed_over():
@@ -124,17 +113,22 @@ def test_ages_in_years_give_finer_bands_and_empty_ones_are_passed_over():
     }
     rates = descriptive.attack_rates_by_age(hh.read_line_list(pd.DataFrame(people)))
     assert rates["rate"].to_dict() == {"0-0": 1, "1-4": 0, "10-14": 1}
-    assert len(plots.attack_rate_by_age(rates).axes[0].patches) == 3
+    assert len(descriptive.attack_rate_by_age(rates).axes[0].patches) == 3
 
 
 def test_figures_draw_every_household(counted):
-    for draw in (plots.household_sizes, plots.positives_by_size, plots.duration_histogram):
+    for draw in (
+        descriptive.household_sizes,
+        descriptive.positives_by_size,
+        cleaning.duration_histogram,
+    ):
         assert sum(bar.get_height() for axes in draw(counted).axes for bar in axes.patches) == 10
-    assert list(plots.duration_by_size(counted).axes[0].get_xticks()) == [2, 3, 5]
+    assert list(descriptive.duration_by_size(counted).axes[0].get_xticks()) == [2, 3, 5]
 
 
 def test_illustrative_households_are_small_and_differ():
-    outbreaks = trace_outbreaks(hh.read_line_list(datasets.synthetic_line_list()))
-    chosen = np.isin(outbreaks.household, cleaning.illustrative_households(outbreaks))
-    sizes = outbreaks.to_cohort().size.sum(axis=1)[chosen]
+    lines = hh.read_line_list(datasets.synthetic_line_list())
+    chosen = cleaning.illustrative_households(cleaning.by_household(hh.decisions(lines)))
+    cohort = hh.build_cohort(lines)
+    sizes = cohort.size.sum(axis=1)[np.isin(cohort.household, chosen)]
     assert len(sizes) == 2 and sizes.max() <= cleaning.LARGEST_EXAMPLE

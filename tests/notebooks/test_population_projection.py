@@ -5,9 +5,6 @@ import pandas as pd
 import pytest
 
 import hhcore as hh
-from hhcore.analyses.population import ESTIMATES, attack_curves, project, with_children
-from hhcore.plots.population import epidemic_curves, projection_bands
-from hhcore.plots.population_diagram import compartment_diagram
 from hhcore.population import (
     ADULTS_VACCINATED,
     Scenario,
@@ -17,7 +14,17 @@ from hhcore.population import (
     smallest_share,
 )
 from hhcore.population.equations import COMPARTMENTS
-from hhcore.tables.population import projection_table, scenario_table
+from notebooks.helpers.population import (
+    ESTIMATES,
+    attack_curves,
+    compartment_diagram,
+    epidemic_curves,
+    project,
+    projection_bands,
+    projection_table,
+    scenario_table,
+    with_children,
+)
 
 VACCINATED = Scenario(vaccination_rate=ADULTS_VACCINATED)
 ESTIMATE = pd.Series([0.46, 1.3], ESTIMATES)

@@ -5,17 +5,18 @@ import pandas as pd
 import pytest
 
 import hhcore as hh
-from hhcore.analyses import richer
-from hhcore.analyses.observation import simulate_study
-from hhcore.analyses.rule_bias import (
+from hhcore.workers import task_seeds
+from notebooks.helpers import richer
+from notebooks.helpers.common import repeated
+from notebooks.helpers.richer import (
     Analysis,
     child_index_share,
+    describe_change,
+    describe_exponents,
     matched_households,
+    simulate_like_bnei_brak,
     through_the_rules,
 )
-from hhcore.likelihood.counts.simulate import one_row_each
-from hhcore.tables.richer import read_change, read_exponents
-from hhcore.workers import task_seeds
 
 TRUTH = {"beta": 0.35, "susceptibility[child]": 0.4, "infectivity[child]": 0.8}
 
@@ -27,7 +28,7 @@ def truth():
 
 def test_a_line_list_through_the_rules_is_fitted_as_a_user_would_fit_it(truth):
     found = through_the_rules(truth, {"rules": Analysis("rules", hh.Model())}, 1)["rules"]
-    lines = simulate_study(
+    lines = simulate_like_bnei_brak(
         matched_households(truth), hh.Model(), TRUTH, seed=task_seeds(0, 1)[0]
     ).lines
     direct = hh.fit(hh.build_cohort(lines))
@@ -39,14 +40,14 @@ def test_without_the_rules_there_is_no_bias_and_with_them_there_is(truth):
     exact, guessed = through_the_rules(truth, analyses, 60).values()
     assert len(exact) == 60
     assert ((exact.median() - truth.params).abs() < 0.5 * exact.std()).all()
-    words = read_change(exact, guessed)
+    words = describe_change(exact, guessed)
     assert "lowers γ" in words and "raises δ" in words
-    assert read_change(exact, exact) == "moves no estimate clearly"
+    assert describe_change(exact, exact) == "moves no estimate clearly"
 
 
 def test_simulated_line_lists_show_as_many_child_index_cases_as_the_data(truth):
     households = matched_households(truth)
-    lines = simulate_study(one_row_each(households, 20), hh.Model(), TRUTH, seed=5).lines
+    lines = simulate_like_bnei_brak(repeated(households, 20), hh.Model(), TRUTH, seed=5).lines
     seen = child_index_share(truth.cohort)
     assert child_index_share(hh.build_cohort(lines)) == pytest.approx(seen, abs=0.01)
     assert child_index_share(households) < seen - 0.02
@@ -54,8 +55,8 @@ def test_simulated_line_lists_show_as_many_child_index_cases_as_the_data(truth):
 
 def test_the_verdict_on_size_scaling_follows_the_simulations():
     simulated = {"flat": pd.DataFrame({"size_exponent": np.linspace(-0.1, 0.2, 40)})}
-    assert "do not explain" in read_exponents(0.5, simulated)
-    assert "could arise" in read_exponents(0.1, simulated)
+    assert "do not explain" in describe_exponents(0.5, simulated)
+    assert "could arise" in describe_exponents(0.1, simulated)
 
 
 def test_expected_counts_and_attack_rates_of_the_common_cold():

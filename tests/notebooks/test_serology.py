@@ -5,9 +5,14 @@ import pandas as pd
 import pytest
 
 import hhcore as hh
-from hhcore.analyses import serology
-from hhcore.plots.serology import detection_by_testing
-from hhcore.tables.serology import against_adults, attack_table, survey_table, two_by_two
+from notebooks.helpers import serology
+from notebooks.helpers.serology import (
+    against_adults,
+    attack_table,
+    detection_by_testing,
+    survey_table,
+    two_by_two,
+)
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +43,7 @@ def test_a_made_up_household_is_counted_by_hand():
     # For one of two, the exact limits solve 1 − (1 − p)² = 0.025 and its mirror image.
     limits = detection.loc[("any", "adult"), ["lower", "upper"]].tolist()
     assert limits == pytest.approx([1 - np.sqrt(0.975), np.sqrt(0.975)])
-    attack = serology.attack_rates(people)
+    attack = serology.adjusted_rates(people)
     assert attack.loc["adult", "adjusted"] == pytest.approx(1 / 5 + 4 / 5 * 1 / 4)
     assert attack_table(serology.missed_rates(counts), attack).iloc[1, 2] == "not known"
     labels = [text.get_text() for text in detection_by_testing(detection).axes[0].texts]
@@ -82,4 +87,4 @@ def test_the_rates_of_section_3_3(bnei_brak):
     assert percentages(detection, "two or more", "child") == [77, 66, 86]
     assert percentages(missed, "any", "adult") == [18, 12, 25]
     assert percentages(missed, "any", "child") == [23, 18, 28]
-    assert serology.attack_rates(bnei_brak)["adjusted"].round(2).tolist() == [0.71, 0.45]
+    assert serology.adjusted_rates(bnei_brak)["adjusted"].round(2).tolist() == [0.71, 0.45]

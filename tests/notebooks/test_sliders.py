@@ -1,7 +1,8 @@
 """Moving a slider redraws its picture."""
 
 import hhcore as hh
-from hhcore.notebook.sliders import outcome_sliders, surface_slider
+from notebooks.helpers.likelihood import surface_slider
+from notebooks.helpers.outbreaks import outcome_sliders
 
 
 def assert_every_control_redraws(widget):

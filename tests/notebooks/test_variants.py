@@ -8,15 +8,18 @@ import pytest
 
 import hhcore as hh
 from hhcore import datasets
-from hhcore.analyses import sensitivity
-from hhcore.analyses.estimates import plain_model, spread_of, with_limits
-from hhcore.analyses.recovery import recovery
-from hhcore.analyses.two_stage import fit_two_stage, two_stage_fits
-from hhcore.cohort.build import trace_outbreaks
-from hhcore.plots.estimates import forest, replicate_histograms
-from hhcore.tables.estimates import estimate_table
-from hhcore.tables.sensitivity import read_robustness, read_shifts
-from hhcore.tables.uncertainty import read_aic, read_intervals, read_recovery, read_stages
+from notebooks.helpers import sensitivity
+from notebooks.helpers.common import plain_model, replicate_histograms, spread_of, with_limits
+from notebooks.helpers.sensitivity import describe_robustness, describe_shifts
+from notebooks.helpers.uncertainty import (
+    describe_aic,
+    describe_intervals,
+    describe_recovery,
+    describe_stages,
+    fit_two_stage,
+    recovery,
+    two_stage_fits,
+)
 
 GAMMA, DELTA = "susceptibility[child]", "infectivity[child]"
 TRUTH = {"beta": 0.40, GAMMA: 0.35, DELTA: 0.70}
@@ -55,13 +58,13 @@ def test_recovery_counts_the_intervals_that_hold_the_truth():
     found = recovery(pairs(), hh.Model(), TRUTH, 400)
     assert found[["profile", "wald"]].to_numpy() == pytest.approx(0.95, abs=0.035)
     assert found["standard_error"].values == pytest.approx(found["spread"].values, rel=0.15)
-    assert "All are consistent" in read_recovery(found, 400)
+    assert "All are consistent" in describe_recovery(found, 400)
 
 
 def test_a_replicate_with_no_estimate_counts_as_a_miss():
     found = recovery(pairs(child_adult=(0, 0)), hh.Model(), TRUTH, 20)
     assert found.loc[DELTA, ["profile", "wald", "missing"]].tolist() == [0, 0, 20]
-    assert "For δ that is not 95%" in read_recovery(found, 20)
+    assert "For δ that is not 95%" in describe_recovery(found, 20)
 
 
 @pytest.mark.slow
@@ -99,7 +102,7 @@ def test_the_stages_disagree_only_if_the_rate_depends_on_size(fit, exponent, ver
     params = TRUTH | {"size_exponent": exponent, "beta": 0.4 + exponent / 2}
     design = sensitivity.as_finished(fit.cohort)
     cohort = hh.simulate(design, hh.Model(size_scaling=True), params)
-    assert read_stages(fit_two_stage(cohort)).startswith(verdict)
+    assert describe_stages(fit_two_stage(cohort)).startswith(verdict)
 
 
 def test_two_stages_need_spread_among_adults_alone():
@@ -120,7 +123,7 @@ def test_delays_have_their_published_values():
 
 def test_redrawn_durations_match_a_fit_under_rules_with_those_leads(lines, fit, monkeypatch):
     monkeypatch.setattr(sensitivity, "draw_leads", lambda from_onset, _: np.where(from_onset, 1, 3))
-    redrawn = sensitivity.redraw_durations(fit, trace_outbreaks(lines), 3)
+    redrawn = sensitivity.redraw_durations(fit, hh.decisions(lines), 3)
     direct = hh.fit(hh.build_cohort(lines, rules=hh.Rules(onset_lead=1, test_lead=3)))
     assert ((redrawn - direct.params).abs() < 0.1 * direct.standard_errors).all(axis=None)
     assert direct.params["beta"] - fit.params["beta"] > fit.standard_errors["beta"]
@@ -154,17 +157,21 @@ def test_a_survey_gets_infection_from_outside():
 
 def test_readings_follow_the_result(fit):
     main = {"Main": ranges(d=(0.8, 0.6, 0.95))}
-    assert "Every interval lies below 1" in read_robustness(main, "d")
-    assert "not under “Other”" in read_robustness(main | {"Other": ranges(d=(1, 0.9, 1.1))}, "d")
-    assert "No interval" in read_robustness({"Main": ranges(d=(1.1, 0.5, np.inf))}, "d")
-    assert "methods agree" in read_intervals(main | {"Wald": ranges(d=(0.8, 0.61, 0.96))})
-    assert "disagree about d" in read_intervals(main | {"Wald": ranges(d=(0.8, np.nan, np.nan))})
-    assert "binomial model's AIC is better by 5, a modest" in read_aic(10, 15)
-    assert "do not choose" in read_aic(10, 11)
+    assert "Every interval lies below 1" in describe_robustness(main, "d")
+    assert "not under “Other”" in describe_robustness(
+        main | {"Other": ranges(d=(1, 0.9, 1.1))}, "d"
+    )
+    assert "No interval" in describe_robustness({"Main": ranges(d=(1.1, 0.5, np.inf))}, "d")
+    assert "methods agree" in describe_intervals(main | {"Wald": ranges(d=(0.8, 0.61, 0.96))})
+    assert "disagree about d" in describe_intervals(
+        main | {"Wald": ranges(d=(0.8, np.nan, np.nan))}
+    )
+    assert "binomial model's AIC is better by 5, a modest" in describe_aic(10, 15)
+    assert "do not choose" in describe_aic(10, 11)
     moved = with_limits(fit)
-    assert read_shifts({"Same": moved}, fit).startswith("No estimate moves")
+    assert describe_shifts({"Same": moved}, fit).startswith("No estimate moves")
     moved.loc[GAMMA, "estimate"] += 2 * fit.standard_errors[GAMMA]
-    assert read_shifts({("Rules", "Moved"): moved}, fit).endswith("under “Moved” (γ).")
+    assert describe_shifts({("Rules", "Moved"): moved}, fit).endswith("under “Moved” (γ).")
 
 
 def test_tables_and_figures_say_what_they_cannot_show():
@@ -173,11 +180,11 @@ def test_tables_and_figures_say_what_they_cannot_show():
         "Main": ranges(beta=(0.4, 0.3, np.inf), other=(np.nan, 0, np.inf)),
         ("Heading", "Redrawn"): spread_of(replicates[:3]),
     }
-    assert estimate_table(variants).to_numpy().tolist() == [
+    assert hh.estimate_table(variants).to_numpy().tolist() == [
         ["0.40 (0.30 to ∞)", "not identified"],
         ["0.40 (0.30 to 0.49)", "–"],
     ]
-    left, right = forest(variants).axes
+    left, right = hh.plots.forest(variants).axes
     assert [label.get_text() for label in left.get_yticklabels()] == ["Main", "Heading", "Redrawn"]
     assert [line.get_marker() for line in left.lines].count(">") == 1
     assert [text.get_text() for text in right.texts] == ["not identified"]

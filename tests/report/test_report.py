@@ -7,12 +7,11 @@ import pytest
 
 import hhcore as hh
 from hhcore import datasets
-from hhcore.analyses.own_data import AS_CHOSEN, chosen_and_varied
 from hhcore.report import execute
 from hhcore.report import write as report
+from hhcore.report.findings import AS_CHOSEN, chosen_and_varied, in_brief
 from hhcore.report.write import write_report
 from hhcore.settings import Settings
-from hhcore.tables.own_data import findings
 
 LABEL = "<img src=x> $5-$10 *a*"
 TABLE = "n_adult,infected_adult,primary_adult\n3,2,1\n3,1,1\n"
@@ -110,11 +109,11 @@ def pairs(*shares):
 def test_the_wording_follows_the_result(shares, words):
     fits = chosen_and_varied(pairs(*shares), hh.Model(), {}, seed=0)
     assert list(fits) == [AS_CHOSEN]  # one size and no durations leave nothing to vary
-    for expected, sentence in zip(words, findings(fits), strict=True):
+    for expected, sentence in zip(words, in_brief(fits), strict=True):
         assert expected in sentence
 
 
 def test_a_finding_that_depends_on_the_model_says_so(line_list_path):
     fits = chosen_and_varied(hh.read_cohort(line_list_path), hh.Model(), {}, seed=0)
-    susceptibility, infectivity = findings(fits)
+    susceptibility, infectivity = in_brief(fits)
     assert "depends" not in susceptibility and "Rate varies with size" in infectivity

@@ -19,9 +19,9 @@ AWKWARD = 'it\'s "$(touch made)" `touch made`; {x} $HOME #1 é.csv'
 DRAW = """
 from pathlib import Path
 from matplotlib.figure import Figure
-from hhcore.notebook.output import show
-show(Figure(), "free")
-show(Figure(), "drawn", data=Path(data or "."))
+from hhcore.report import show
+show(Figure(), "free", uses_data=False)
+show(Figure(), "drawn")
 """
 
 

@@ -9,7 +9,7 @@ import pytest
 from nbformat.v4 import new_markdown_cell, new_notebook
 
 from hhcore.errors import InputError
-from hhcore.notebook.output import literal
+from hhcore.report import literal
 from hhcore.report.execute import has_tag, read_notebook, write_notebook
 from hhcore.report.page import markdown_html
 from tools.site import build_site
@@ -84,6 +84,7 @@ def test_a_users_words_stay_words():
 
 def test_students_get_everything_but_the_solutions(tmp_path):
     assert write_student_copies(TOP / "notebooks", tmp_path) == []
+    assert (tmp_path / "helpers" / "common.py").is_file()
     for path in NOTEBOOKS:
         pairs = zip(
             read_notebook(path).cells, read_notebook(tmp_path / path.name).cells, strict=True

@@ -7,8 +7,7 @@ import pytest
 
 import hhcore as hh
 from hhcore import datasets
-from hhcore.analyses.observation import simulate_study
-from hhcore.likelihood.counts.simulate import NEVER
+from notebooks.helpers.richer import simulate_like_bnei_brak
 from tools import synthetic
 
 RATES = {name: value for name, value in synthetic.TRUE_PARAMS.items() if "detection" not in name}
@@ -60,16 +59,16 @@ def test_testing_is_near_tables_1_and_4(study):
 
 
 def test_without_detection_every_infection_is_found_and_no_other(study):
-    made = simulate_study(study.truth, hh.Model(), RATES, seed=1)
+    made = simulate_like_bnei_brak(study.truth, hh.Model(), RATES, seed=1)
     people = made.lines.people
-    assert np.array_equal(people["positive"], made.infected_on != NEVER)
+    assert np.array_equal(people["positive"], made.infected_on.notna())
     assert np.array_equal(hh.build_cohort(made.lines).infected, made.truth.infected)
     assert not (people["first_positive"] <= made.infected_on).any()
 
 
 def test_secondary_cases_are_found_at_the_stated_rates(study):
     many = replace(study.truth, count=study.truth.count * 10)
-    made = simulate_study(many, synthetic.TRUE_MODEL, synthetic.TRUE_PARAMS, seed=2)
+    made = simulate_like_bnei_brak(many, synthetic.TRUE_MODEL, synthetic.TRUE_PARAMS, seed=2)
     people = made.lines.people
     assert people["positive"][made.infected_on == 0].all()
     secondary = people[made.infected_on > 0]
@@ -81,8 +80,3 @@ def test_the_hidden_truth_gives_the_parameters_back(study):
     limits = hh.fit(study.truth).confint(level=0.99, method="wald")
     for name, value in RATES.items():
         assert limits.loc[name, "lower"] < value < limits.loc[name, "upper"]
-
-
-def test_other_groups_are_refused(study):
-    with pytest.raises(hh.InputError, match="adult and child"):
-        simulate_study(replace(study.truth, groups=("a", "b")), hh.Model(), RATES)

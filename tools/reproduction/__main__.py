@@ -5,12 +5,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from hhcore import datasets
-from hhcore.cohort.build import build_cohort
-from hhcore.files import written_whole
-from hhcore.inference.fit import quiet_fit
-from hhcore.reading.line_list import read_line_list
-from hhcore.reading.records import LineList
+import hhcore as hh
+from notebooks import helpers
 from tools.reproduction import counts, fits
 from tools.reproduction.april import april_report
 from tools.reproduction.rows import (
@@ -35,10 +31,10 @@ OPENING = """This page sets the results of Dattner et al., "The role of children
     words, the test is our reading of it."""
 
 
-def page(lines: LineList) -> str:
+def page(lines: hh.LineList) -> str:
     """Run every comparison on the Bnei Brak line list, and return the Markdown."""
-    cohort = build_cohort(lines)
-    everyone, kept = quiet_fit(cohort), fits.paper_households(lines)
+    cohort = hh.build_cohort(lines)
+    everyone, kept = hh.fit(cohort), fits.paper_households(lines)
     sections = [
         fits.estimates(lines, everyone, kept),
         counts.people_and_households(lines, cohort),
@@ -67,15 +63,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("data", type=Path, help="the Bnei Brak line list")
     parser.add_argument("out", type=Path, help="the Markdown file to write")
     options = parser.parse_args(arguments)
-    if not datasets.is_bnei_brak(options.data):
+    if not helpers.is_bnei_brak(options.data):
         print(f"{options.data} is not the Bnei Brak line list. Run `make data`.", file=sys.stderr)
         return 2
     if options.out.exists() and options.out.samefile(options.data):
         print(f"{options.out} holds the data. Save under another name.", file=sys.stderr)
         return 2
-    text = page(read_line_list(options.data))
-    with written_whole(options.out) as scratch:
-        scratch.write_bytes(text.encode())
+    text = page(hh.read_line_list(options.data))
+    options.out.parent.mkdir(parents=True, exist_ok=True)
+    options.out.write_bytes(text.encode())
     print(f"Wrote {options.out}.")
     return 0
 

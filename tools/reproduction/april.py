@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from hhcore.analyses.binomial import clopper_pearson, fit_binomial
-from hhcore.analyses.estimates import with_limits
-from hhcore.analyses.goodness import check_binomial, check_dynamic
-from hhcore.analyses.two_stage import fit_two_stage
-from hhcore.cohort.build import build_cohort
-from hhcore.inference.result import Fit
-from hhcore.reading.records import LineList
+import hhcore as hh
+from notebooks.helpers.common import clopper_pearson, with_limits
+from notebooks.helpers.uncertainty import check_binomial, fit_binomial, fit_two_stage
 from tools.reproduction.rows import (
     Row,
     Section,
@@ -35,7 +31,7 @@ RANGES = {10: {"γ": (0.20, 0.40), "δ": (0.25, 0.75)}, 20: {"γ": (0.30, 0.50),
 ENOUGH_HOUSEHOLDS = 40  # of one size, for the report to compare the models
 
 
-def april_report(lines: LineList, everyone: Fit) -> Section:
+def april_report(lines: hh.LineList, everyone: hh.Fit) -> Section:
     """Check the report's arithmetic, and try its conclusions on the later data."""
     rows = [not_checkable("The families", "562", "That earlier data set is not public.")]
     for (cut, pair), (infected, at_risk, text) in RATIOS.items():
@@ -57,8 +53,8 @@ def april_report(lines: LineList, everyone: Fit) -> Section:
     return Section("The April report", text, rows)
 
 
-def _two_stage(lines: LineList, cut: int) -> list[Row]:
-    fit = fit_two_stage(build_cohort(lines, age_cuts=[cut]))
+def _two_stage(lines: hh.LineList, cut: int) -> list[Row]:
+    fit = fit_two_stage(hh.build_cohort(lines, age_cuts=[cut]))
     ours = with_limits(fit).drop("beta")
     return [
         claim(
@@ -74,9 +70,9 @@ def _two_stage(lines: LineList, cut: int) -> list[Row]:
     ]
 
 
-def _closer_model(fit: Fit) -> Row:
+def _closer_model(fit: hh.Fit) -> Row:
     # Only the distances are wanted here, not the test that needs replicates.
-    dynamic = check_dynamic(fit, 1).by_size()
+    dynamic = fit.check(1).by_size()
     binomial = check_binomial(fit_binomial(fit.cohort), 1).by_size()
     closer = (dynamic["distance"] < binomial["distance"])[dynamic["households"] > ENOUGH_HOUSEHOLDS]
     exceptions = ", ".join(map(str, closer.index[~closer]))

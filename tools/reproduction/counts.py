@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from hhcore.analyses import descriptive, serology
-from hhcore.analyses.cleaning import FIGURE_2
-from hhcore.cohort.build import build_cohort, trace_outbreaks
-from hhcore.cohort.rules import SUPPLEMENT_RULES
-from hhcore.cohort.table import Cohort
-from hhcore.reading.records import LineList
+import hhcore as hh
+from notebooks.helpers import descriptive, serology
+from notebooks.helpers.cleaning import FIGURE_2, by_household
+from notebooks.helpers.sensitivity import SUPPLEMENT_RULES
 from tools.reproduction.rows import (
     Row,
     Section,
@@ -45,15 +43,15 @@ TABLES_4_AND_5 = {
         *("134, 43, 31, 164", "85, 22, 17, 57", "80, 21, 14, 107"),
     ),
 }
-SEROLOGY_GROUPS = {serology.EVERYONE: "everyone", "child": "children", "adult": "adults"}
+SEROLOGY_GROUPS = {serology.OVERALL: "everyone", "child": "children", "adult": "adults"}
 NOT_PUBLIC = "This comes from national or municipal records that are not in the public file."
 
 
-def people_and_households(lines: LineList, cohort: Cohort) -> Section:
+def people_and_households(lines: hh.LineList, cohort: hh.Cohort) -> Section:
     """Tables 1 and 2, and Figures 1 and 3 to 5."""
     people = descriptive.summarise_testing(lines)[[descriptive.EVERYONE, "child", "adult"]].T
     households = descriptive.summarise_households(cohort).to_numpy()
-    rates = descriptive.attack_rates(cohort)["rate"]
+    rates = hh.attack_rates(cohort).table["rate"]
     by_age = descriptive.attack_rates_by_age(lines)["rate"]
     days = descriptive.durations_by_size(cohort)
     slope = np.polyfit(days.index, days, 1)[0]
@@ -114,12 +112,11 @@ def people_and_households(lines: LineList, cohort: Cohort) -> Section:
     return Section("People and households", text, rows)
 
 
-def index_cases_and_durations(lines: LineList, cohort: Cohort) -> Section:
+def index_cases_and_durations(lines: hh.LineList, cohort: hh.Cohort) -> Section:
     """Figure 2, Table S1 and the supplement's sections 2.1 to 2.3."""
-    outbreaks, table = trace_outbreaks(lines), descriptive.index_probabilities(cohort)
-    examples = [outbreaks.household[outbreaks.home] == label for label in FIGURE_2]
+    homes, table = by_household(hh.decisions(lines)), descriptive.index_probabilities(cohort)
 
-    def in_doubt(households: Cohort) -> int:
+    def in_doubt(households: hh.Cohort) -> int:
         return int(households.index.all(axis=1).sum())
 
     early = (lines.people["first_test"] - lines.people["onset"] > 28).sum()
@@ -128,7 +125,7 @@ def index_cases_and_durations(lines: LineList, cohort: Cohort) -> Section:
         numbers(
             "Figure 2: members, suspects in households 5; 142",
             "8, 3; 5, 1",
-            [(members.sum(), outbreaks.suspected[members].sum()) for members in examples],
+            homes.loc[list(FIGURE_2), ["members", "suspects"]],
         ),
         numbers("Table S1: households", TABLE_S1[1], table),
         numbers(
@@ -141,12 +138,12 @@ def index_cases_and_durations(lines: LineList, cohort: Cohort) -> Section:
         numbers(
             "… by the rules as worded",
             "75",
-            in_doubt(build_cohort(lines, rules=SUPPLEMENT_RULES)),
+            in_doubt(hh.build_cohort(lines, rules=SUPPLEMENT_RULES)),
             why="The supplement speaks of the first positive test and of five days or less. Table "
             "S1 comes back with the first test of any result and less than five days, which are "
             f"our defaults. Both readings are fitted in {notebook('07')}.",
         ),
-        numbers("Earliest sign is a test", "about 10%", 1 - outbreaks.from_onset.mean(), 0.02),
+        numbers("Earliest sign is a test", "about 10%", 1 - homes.from_onset.mean(), 0.02),
         not_checkable(
             "Onsets discarded as over four weeks early",
             "12",
@@ -160,7 +157,7 @@ def index_cases_and_durations(lines: LineList, cohort: Cohort) -> Section:
     return Section("Index cases and durations", text, rows)
 
 
-def serological_results(lines: LineList) -> Section:
+def serological_results(lines: hh.LineList) -> Section:
     """Tables 3 to 5, and the rates in section 3.3."""
     people = serology.results_by_person(lines)
     counts = serology.cross_counts(people)
@@ -219,7 +216,7 @@ def serological_results(lines: LineList) -> Section:
         numbers(
             "Adjusted share infected: children; adults",
             "45%; 71%",
-            serology.attack_rates(people).loc[["child", "adult"], "adjusted"],
+            serology.adjusted_rates(people).loc[["child", "adult"], "adjusted"],
         ),
     ]
     text = f"""Table 3 gives everyone; children; adults. Tables 4 and 5 count those positive by

@@ -3,19 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from hhcore.analyses import sensitivity
-from hhcore.analyses.binomial import fit_binomial, index_ratios
-from hhcore.analyses.cleaning import PAPER_DAYS, outcomes_by_duration
-from hhcore.analyses.grid import PAPER_STEP, grid_around, grid_loglik, grid_maximum
-from hhcore.analyses.imputation import PUBLISHED as PUBLISHED_IMPUTED
-from hhcore.cohort.build import build_cohort, trace_outbreaks
-from hhcore.cohort.rules import Rules
-from hhcore.inference.fit import quiet_fit
-from hhcore.inference.impute import impute
-from hhcore.inference.result import Fit
-from hhcore.model.definition import Model
-from hhcore.model.generation_time import gamma_generation_time
-from hhcore.reading.records import LineList
+import hhcore as hh
+from notebooks.helpers import sensitivity
+from notebooks.helpers.cleaning import outcomes_by_duration
+from notebooks.helpers.common import PAPER_DAYS
+from notebooks.helpers.likelihood import PAPER_STEP, grid_around, grid_maximum
+from notebooks.helpers.serology import PUBLISHED as PUBLISHED_IMPUTED
+from notebooks.helpers.uncertainty import fit_binomial, index_ratios
 from tools.reproduction.rows import (
     AGREES,
     Row,
@@ -26,7 +20,7 @@ from tools.reproduction.rows import (
     redrawn,
 )
 
-PAPER_RULES = Rules(days_range=PAPER_DAYS)
+PAPER_RULES = hh.Rules(days_range=PAPER_DAYS)
 PUBLISHED = 0.40, 0.35, 0.70
 PUBLISHED_LIMITS = {"β": "0.35 to 0.45", "γ": "0.30 to 0.40", "δ": "0.55 to 0.90"}
 BOOTSTRAP, IMPUTATIONS = 1000, 100
@@ -36,19 +30,19 @@ def _listed(values: pd.Series | tuple[float, ...], decimals: int = 2) -> str:
     return ", ".join(f"{value:.{decimals}f}" for value in values)
 
 
-def paper_households(lines: LineList) -> Fit:
+def paper_households(lines: hh.LineList) -> hh.Fit:
     """The fit to the households whose durations the authors' package covers."""
-    return quiet_fit(build_cohort(lines, rules=PAPER_RULES))
+    return hh.fit(hh.build_cohort(lines, rules=PAPER_RULES))
 
 
-def estimates(lines: LineList, everyone: Fit, kept: Fit) -> Section:
+def estimates(lines: hh.LineList, everyone: hh.Fit, kept: hh.Fit) -> Section:
     """The main and the imputed estimates, on all households and on those of 10 to 45 days."""
     total, some = len(everyone.cohort), len(kept.cohort)
     why = f"The published analysis appears to rest on {some} households, as explained above."
-    grids = [grid_loglik(f.cohort, f.model, grid_around(f.params)) for f in (kept, everyone)]
+    grids = [hh.loglik_grid(f.cohort, f.model, grid_around(f.params)) for f in (kept, everyone)]
     imputed = [
-        impute(lines, rules=rules, imputations=IMPUTATIONS, bootstrap=0)
-        for rules in (PAPER_RULES, Rules())
+        hh.impute(lines, rules=rules, imputations=IMPUTATIONS, bootstrap=0)
+        for rules in (PAPER_RULES, hh.Rules())
     ]
     on_grid, adjusted = [], []
     for size, grid, imputation in zip((some, total), grids, imputed, strict=True):
@@ -84,7 +78,7 @@ def estimates(lines: LineList, everyone: Fit, kept: Fit) -> Section:
     return Section("Estimates", text, rows)
 
 
-def _why_fewer(everyone: Fit, kept: Fit, only_kept: bool, shortfall: float) -> str:
+def _why_fewer(everyone: hh.Fit, kept: hh.Fit, only_kept: bool, shortfall: float) -> str:
     total, some = len(everyone.cohort), len(kept.cohort)
     kinds = outcomes_by_duration(everyone.cohort)
     shorter, within = kinds.loc["shorter"], kinds.loc["within"]
@@ -108,9 +102,9 @@ def _why_fewer(everyone: Fit, kept: Fit, only_kept: bool, shortfall: float) -> s
         published their data and code."""
 
 
-def _figure_6(fit: Fit) -> Row:
+def _figure_6(fit: hh.Fit) -> Row:
     betas = [0.35, 0.40, 0.45]
-    best = pd.DataFrame([quiet_fit(fit.cohort, fixed={"beta": beta}).params for beta in betas])
+    best = pd.DataFrame([hh.fit(fit.cohort, fixed={"beta": beta}).params for beta in betas])
     ratios = best.drop(columns="beta")
     return claim(
         "Figure 6",
@@ -139,7 +133,7 @@ def _imputed_limits(ours: pd.DataFrame) -> list[Row]:
     ]
 
 
-def binomial_model(everyone: Fit) -> Section:
+def binomial_model(everyone: hh.Fit) -> Section:
     """The supplement's section 3, and Figure 7."""
     cohort = everyone.cohort
     ratios, naive = index_ratios(cohort), fit_binomial(cohort)
@@ -174,7 +168,7 @@ def binomial_model(everyone: Fit) -> Section:
     return Section("The binomial model", text, rows)
 
 
-def sensitivity_analyses(lines: LineList, kept: Fit) -> Section:
+def sensitivity_analyses(lines: hh.LineList, kept: hh.Fit) -> Section:
     """The supplement's section 5."""
 
     def mostly_alike(item: str, replicates: pd.DataFrame) -> Row:
@@ -183,7 +177,7 @@ def sensitivity_analyses(lines: LineList, kept: Fit) -> Section:
         return claim(item, "mostly the same or very similar", ours, "over half", share > 0.5)
 
     def little_moved(mean: int) -> Row:
-        truth = Model(generation_time=gamma_generation_time(mean=mean))
+        truth = hh.Model(generation_time=hh.gamma_generation_time(mean=mean))
         shifts = sensitivity.wrong_model(kept, truth).median() - kept.params
         return claim(
             f"Figure S7: true mean generation time {mean} days",
@@ -193,9 +187,9 @@ def sensitivity_analyses(lines: LineList, kept: Fit) -> Section:
             (shifts.abs() <= PAPER_STEP).all(),
         )
 
-    outbreaks = trace_outbreaks(lines, rules=PAPER_RULES)
+    decided = hh.decisions(lines, rules=PAPER_RULES)
     rows = [
-        mostly_alike("Figure S5: durations", sensitivity.redraw_durations(kept, outbreaks)),
+        mostly_alike("Figure S5: durations", sensitivity.redraw_durations(kept, decided)),
         mostly_alike("Figure S6: index cases", sensitivity.redraw_index_cases(kept)),
         little_moved(4),
         little_moved(5),

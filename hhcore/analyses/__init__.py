@@ -1,1 +1,0 @@
-"""The computations behind particular notebooks: numbers and frames, no drawing."""

@@ -1,0 +1,1 @@
+"""Studies that have not been run: planning them, and simulating what they would record."""

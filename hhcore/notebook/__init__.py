@@ -1,1 +1,0 @@
-"""What the notebooks share, and the tools that run and publish them."""

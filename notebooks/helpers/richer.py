@@ -1,0 +1,447 @@
+"""Notebook 08: richer models of one study, and what the study's own rules do to the estimates."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+import hhcore as hh
+from hhcore.plots import panels, styled
+from hhcore.report import literal, say, symbol, with_range
+
+from .common import (
+    BLACK,
+    DELTA,
+    GAMMA,
+    GREEN,
+    LIGHT_GREY,
+    RED,
+    SIGNIFICANT,
+    Variants,
+    as_finished,
+    cut_apart,
+    first_case_count,
+    first_cases,
+    in_batches,
+    in_parallel,
+    listed,
+    open_study,
+    p_text,
+    plain_model,
+    repeated,
+    spread_of,
+    with_limits,
+)
+from .sensitivity import describe_robustness
+from .serology import obstacle
+
+# Passed on, so that the notebook needs only this module.
+__all__ = [
+    "describe_robustness",
+    "literal",
+    "obstacle",
+    "open_study",
+    "say",
+    "with_limits",
+    "with_range",
+]
+
+
+PLAIN, SCALED = "The paper's model", "Size scaling"
+JOINT, JOINT_SCALED = "Joint detection", "Joint detection, size scaling"
+IMPUTED, IMPUTED_LATER = "Imputation", "Imputation, never the index case"
+SEROLOGY_SENSITIVITY = 0.85  # of the study's test, according to Dattner et al.
+SIMULATED_HOUSEHOLDS = 100_000
+LARGEST_SIZE = 10  # households of this size or more are counted together
+
+
+def size_and_mixing(cohort: hh.Cohort, *, seed: int = 0) -> dict[str, hh.Fit]:
+    """The paper's model, with and without size scaling and (for several groups) free mixing."""
+    plain = plain_model(cohort)
+    models = {PLAIN: plain, SCALED: replace(plain, size_scaling=True)}
+    if len(cohort.groups) > 1:
+        models["Free mixing"] = replace(plain, mixing="free")
+        models["Both"] = replace(plain, mixing="free", size_scaling=True)
+    return {label: hh.fit(cohort, model, seed=seed) for label, model in models.items()}
+
+
+def missed_infections(
+    lines: hh.LineList, cohort: hh.Cohort, *, seed: int = 0
+) -> dict[str, pd.DataFrame]:
+    """Estimates that allow for missed infections: by imputation, then inside the likelihood."""
+    plain = plain_model(cohort)
+    joint = replace(plain, detection=True)
+    models = {
+        JOINT: joint,
+        f"{JOINT}, serology {SEROLOGY_SENSITIVITY:.0%} sensitive": replace(
+            joint, serology_sensitivity=SEROLOGY_SENSITIVITY
+        ),
+        JOINT_SCALED: replace(joint, size_scaling=True),
+    }
+    imputed = {
+        label: with_limits(hh.impute(lines, plain, bootstrap=0, seed=seed, suspect_imputed=suspect))
+        for label, suspect in ((IMPUTED, True), (IMPUTED_LATER, False))
+    }
+    fits = {label: hh.fit(cohort, model, seed=seed) for label, model in models.items()}
+    return imputed | {label: with_limits(fit) for label, fit in fits.items()}
+
+
+def attack_by_size(fits: Mapping[str, hh.Fit], *, seed: int = 0) -> pd.DataFrame:
+    """By household size: members `at_risk`, the share `observed` infected, and each fit's share."""
+    cohort = next(iter(fits.values())).cohort
+    copies = repeated(cohort, -(-SIMULATED_HOUSEHOLDS // len(cohort)))
+    table = _attack_by_size(cohort)
+    for label, fit in fits.items():
+        simulated = hh.simulate(copies, fit.model, fit.working_values, seed=seed)
+        table[label] = _attack_by_size(simulated)["observed"]
+    return table
+
+
+def _attack_by_size(cohort: hh.Cohort) -> pd.DataFrame:
+    members = cohort.size.sum(axis=1)
+    first = first_case_count(cohort)
+    counts = {"at_risk": members - first, "cases": cohort.infected.sum(axis=1) - first}
+    totals = (
+        pd.DataFrame(counts).mul(cohort.count, axis=0).groupby(members.clip(max=LARGEST_SIZE)).sum()
+    )
+    totals = totals[totals["at_risk"] > 0]
+    return totals[["at_risk"]].assign(observed=totals["cases"] / totals["at_risk"])
+
+
+def typical_household(cohort: hh.Cohort) -> dict[str, int]:
+    """The mean number in each group, rounded up, with at least two in the reference group."""
+    members = np.ceil(cohort.count @ cohort.size / len(cohort)).astype(int)
+    members[0] = max(members[0], 2)
+    return dict(zip(cohort.groups, members.tolist(), strict=True))
+
+
+def expected_counts(fit: hh.Fit) -> pd.DataFrame:
+    """`observed` and `expected` households by (members, infected), for a one-group example."""
+    cohort, (group,) = fit.cohort, fit.cohort.groups
+    primary = {group: int(cohort.primary[0, 0])}
+    index = pd.MultiIndex.from_arrays([cohort.size[:, 0], cohort.infected[:, 0]])
+    observed = pd.Series(cohort.count, index)
+    expected = {
+        members: total * hh.outcome_probabilities(fit.model, fit.params, {group: members}, primary)
+        for members, total in observed.groupby(level=0).sum().items()
+    }
+    return pd.DataFrame({"observed": observed, "expected": pd.concat(expected)})
+
+
+# The bias of the rules
+# ---------------------
+# Durations and index cases are read off the same tests that give the outcomes, which the likelihood
+# does not allow for. To measure the harm, whole line lists are simulated from known parameters and
+# put through the same rules.
+
+REPORTS_ONSET = {"adult": 0.88, "child": 0.72}  # share of positives; these are all published
+SEROLOGY_SHARE = 130 / 637  # of households
+SEROLOGY_FROM_AGE, SEROLOGY_MOST_ADULTS = 7, 4
+
+
+def simulate_like_bnei_brak(
+    households: hh.Cohort, model: hh.Model, params: Mapping[str, float], *, seed: int = 0
+) -> hh.SimulatedStudy:
+    """A line list of adults and children, with the study's age bands, onsets and serology."""
+    return hh.simulate_line_list(
+        households, model, params, reports_onset=REPORTS_ONSET, describe=_ages_and_survey, seed=seed
+    )
+
+
+def _ages_and_survey(people: pd.DataFrame, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """For serology, the study chose households with a negative adult and a negative child."""
+    home, _ = pd.factorize(people["household"])
+    adult, negative = (people["group"] == "adult").to_numpy(), ~people["positive"].to_numpy()
+    age = np.where(adult, 20, rng.integers(20, size=len(people)))
+    band, old_enough = age // 10, age >= SEROLOGY_FROM_AGE
+    eligible = (
+        (np.bincount(home, adult) <= SEROLOGY_MOST_ADULTS)
+        & (np.bincount(home, adult & negative) > 0)
+        & (np.bincount(home, ~adult & old_enough & negative) > 0)
+    )
+    chosen = rng.permutation(np.flatnonzero(eligible))[: round(SEROLOGY_SHARE * len(eligible))]
+    return {
+        "age_group": np.array(["0-9", "10-19", "20+"])[band],
+        "age_from": 10 * band,
+        "age_below": np.array([10, 20, np.inf])[band],
+        "surveyed": np.isin(home, chosen) & old_enough,
+    }
+
+
+HOUSEHOLDS_AT_ONCE = 13_000  # a batch's table of visits must fit in memory
+
+
+class Analysis(NamedTuple):
+    """A model, and what it is told about each simulated study.
+
+    "truth": every infection and the true index case, with the outbreak finished.
+    "index": cases and index cases by the rules, with the outbreak finished.
+    "rules": cases, index cases and durations by the rules.
+    """
+
+    told: str
+    model: hh.Model
+
+
+def child_index_share(cohort: hh.Cohort) -> float:
+    """The share of index cases who are children."""
+    first = cohort.count @ first_cases(cohort)
+    return float(first[1] / first.sum())
+
+
+def matched_households(truth: hh.Fit, *, seed: int = 0) -> hh.Cohort:
+    """The fit's households, with as many child index cases as make the rules find its share.
+
+    The rules take some children's secondary infections for index cases, so simulating from their
+    own probabilities would count that error twice. Each child's probability is therefore scaled
+    down. The share found is linear in the scale, which two simulations settle.
+    """
+    cohort = truth.cohort
+
+    def scaled(factor: float) -> hh.Cohort:
+        moved = cohort.index[:, 1:] * (1 - factor) * (cohort.size[:, :1] > 0)
+        return replace(cohort, index=cohort.index + moved * [1, -1])
+
+    def found(factor: float) -> float:
+        copies = repeated(scaled(factor), max(HOUSEHOLDS_AT_ONCE // 2 // len(cohort), 1))
+        study = simulate_like_bnei_brak(copies, truth.model, truth.working_values, seed=seed)
+        return child_index_share(hh.build_cohort(study.lines))
+
+    return scaled(float(np.interp(child_index_share(cohort), [found(0), found(1)], [0, 1])))
+
+
+def through_the_rules(
+    truth: hh.Fit, analyses: Mapping[str, Analysis], replicates: int = 100, *, seed: int = 0
+) -> dict[str, pd.DataFrame]:
+    """Each analysis's estimates, with a row for each line list simulated from the fit `truth`.
+
+    All the analyses see the same line lists, in the `matched_households`. A fit that failed leaves
+    a row of NaN.
+    """
+    households, params = matched_households(truth, seed=seed), truth.working_values
+
+    def estimates(batch: tuple[int, int]) -> list[pd.DataFrame]:
+        copies, own_seed = batch
+        study = simulate_like_bnei_brak(
+            repeated(households, copies), truth.model, params, seed=own_seed
+        )
+        by_rules = hh.build_cohort(study.lines)
+        cohorts = {"truth": study.truth, "index": as_finished(by_rules), "rules": by_rules}
+        rng = np.random.default_rng([own_seed, 1])
+        return [
+            hh.fit_many(cut_apart(cohorts[told], copies), model, _shared(params, model), seed=rng)
+            for told, model in analyses.values()
+        ]
+
+    batches = in_batches(replicates, HOUSEHOLDS_AT_ONCE // len(households), seed)
+    by_analysis = zip(*in_parallel(estimates, batches), strict=True)
+    return {
+        label: pd.concat(frames, ignore_index=True)
+        for label, frames in zip(analyses, by_analysis, strict=True)
+    }
+
+
+def _shared(params: pd.Series, model: hh.Model) -> pd.Series:
+    """The true values that `model` has a parameter for, as a place for its fits to start."""
+    kinds: tuple[str, ...] = ("beta", "susceptibility", "infectivity")
+    kinds += ("size_exponent",) * model.size_scaling + ("detection",) * model.detection
+    return params[params.index.str.startswith(kinds)]
+
+
+# Tables, and sentences that hold whatever the result
+# ---------------------------------------------------
+
+EXPONENT = "size_exponent"
+
+
+def describe_evidence(comparison: hh.Comparison, simpler: str, richer: str, claim: str) -> str:
+    """Whether the data support the `claim` that the richer model makes."""
+    if (simpler, richer) not in comparison.tests.index:
+        return f"These data cannot test whether {claim}."
+    p_value = comparison.tests.loc[(simpler, richer), "p_value"]
+    strength = "strong" if p_value < 0.01 else "some" if p_value <= SIGNIFICANT else "no clear"
+    return f"There is {strength} evidence that {claim} ({p_text(p_value)})."
+
+
+def describe_missed(variants: Variants) -> str:
+    """How joint detection compares with the two imputations."""
+    joint = variants[JOINT]
+    ratios = joint.filter(regex="^(susceptibility|infectivity)", axis=0).index
+    found = listed(
+        [
+            f"{with_range(row)} for the group “{name[len('detection[') : -1]}”"
+            for name, row in joint.filter(like="detection[", axis=0).iterrows()
+        ]
+    )
+    sentences = [f"The chance that testing finds a secondary infection is {found}."]
+    for name in ratios:
+        first, later = (variants[label].loc[name, "estimate"] for label in (IMPUTED, IMPUTED_LATER))
+        holds = [
+            joint.loc[name, "lower"] <= value <= joint.loc[name, "upper"]
+            for value in (first, later)
+        ]
+        which = (
+            "both"
+            if all(holds)
+            else "neither"
+            if not any(holds)
+            else "only the first"
+            if holds[0]
+            else "only the second"
+        )
+        sentences.append(
+            f"For {symbol(name)} the imputations give {first:.2f} and {later:.2f}; the joint fit "
+            f"gives {with_range(joint.loc[name])}, which holds {which}."
+        )
+    return " ".join(sentences)
+
+
+def report_table(fits: Mapping[str, hh.Fit]) -> pd.DataFrame:
+    """What a study would report, with a column for each fit, for the `typical_household`."""
+    columns = {}
+    for label, fit in fits.items():
+        size = typical_household(fit.cohort)
+        pairs = fit.transmission_probabilities(sum(size.values()))
+        parts = {
+            "Transmission probability": pairs.set_axis([f"{j} to {i}" for j, i in pairs.index]),
+            "Secondary attack rate": fit.secondary_attack_rate(size, {fit.cohort.groups[0]: 1}),
+            "Share of infections caused by": fit.infection_shares(),
+        }
+        columns[label] = pd.concat(parts).apply(with_range, axis=1)
+    return pd.DataFrame(columns).rename_axis([None, None])
+
+
+def index_case_table(cohorts: Mapping[str, hh.Cohort]) -> pd.DataFrame:
+    """How often the index case is a child, and how often their group is in doubt."""
+    rows = {}
+    for label, cohort in cohorts.items():
+        child = child_index_share(cohort)
+        doubt = np.average(cohort.index.all(axis=1), weights=cohort.count)
+        rows[label] = {"Index case is a child": f"{child:.0%}", "Group in doubt": f"{doubt:.0%}"}
+    return pd.DataFrame(rows).T
+
+
+def bias_table(worlds: Mapping[str, tuple[hh.Fit, Mapping[str, pd.DataFrame]]]) -> pd.DataFrame:
+    """For each truth: its parameters, then each analysis's median and middle 95% of estimates."""
+    rows: dict[tuple[str, str], dict[str, str]] = {}
+    names = ["beta", GAMMA, DELTA, EXPONENT]
+    for world, (truth, analyses) in worlds.items():
+        true_values = truth.params.reindex(names, fill_value=0)
+        rows[world, "Truth"] = true_values.map("{:.2f}".format).to_dict()
+        for label, estimates in analyses.items():
+            spread = spread_of(estimates.filter(names))
+            missing = str(estimates.isna().any(axis=1).sum())
+            rows[world, label] = spread.apply(with_range, axis=1).to_dict() | {
+                "No estimate": missing
+            }
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows)))
+    return table.fillna("–").rename(columns=symbol)
+
+
+def describe_change(before: pd.DataFrame, after: pd.DataFrame) -> str:
+    """How one more rule moves each estimate, within the same simulated line lists."""
+    with np.errstate(divide="ignore"):
+        change = np.log(after / before)
+    # The median of n draws has a standard deviation of 1.25 SD / √n.
+    clear = change.median().abs() > 3 * 1.25 * change.std() / np.sqrt(change.count())
+    factors = np.exp(change.median())[clear & (change.median().abs() > 0.01)]
+    moves = [
+        f"{'raises' if f > 1 else 'lowers'} {symbol(name)} by {abs(f - 1):.0%}"
+        for name, f in factors.items()
+    ]
+    return listed(moves) or "moves no estimate clearly"
+
+
+def describe_exponents(observed: float, simulated: Mapping[str, pd.DataFrame]) -> str:
+    """Whether line lists with no size effect give exponents as large as the observed one."""
+    exponents = pd.concat([frame[EXPONENT] for frame in simulated.values()]).dropna()
+    if np.isnan(observed) or exponents.empty:
+        return "These data cannot identify the size exponent."
+    reached = int((exponents >= observed).sum())
+    verdict = (
+        "The rules, as simulated, **do not explain** the size scaling."
+        if reached < SIGNIFICANT * len(exponents)
+        else "An exponent like this **could arise with no size effect at all**."
+    )
+    return (
+        f"With no size effect, the median fitted exponent is {exponents.median():z.2f}, and "
+        f"{reached} of {len(exponents)} line lists reach the observed {observed:z.2f}. {verdict}"
+    )
+
+
+def describe_correction(fit: hh.Fit, estimates: pd.DataFrame, name: str) -> str:
+    """A ratio and its limits, divided by the factor by which the rules inflated its true value."""
+    value = fit.params[name]
+    factor = estimates[name].median() / value if value > 0 else np.nan
+    limits = with_limits(fit).loc[name]
+    if not 0 < limits["lower"] < limits["upper"] < np.inf or not 0 < factor < np.inf:
+        return f"{symbol(name)} is too poorly known to correct."
+    row = limits / factor
+    side = "is below" if row["upper"] < 1 else "is above" if row["lower"] > 1 else "includes"
+    return (
+        f"The rules multiply {symbol(name)} by {factor:.2f}. Dividing that out turns "
+        f"{with_range(limits)} into roughly {with_range(row)}, which {side} 1."
+    )
+
+
+def example_table(fits: Mapping[str, hh.Fit]) -> pd.DataFrame:
+    """Each example's probabilities, with profile limits."""
+    titles = {"beta": "From one housemate", "community": "From the community"}
+    rows = {}
+    for label, fit in fits.items():
+        chances = -np.expm1(-with_limits(fit))
+        rows[label] = {
+            "Households": len(fit.cohort),
+            "Log-likelihood": f"{fit.loglik:.2f}",
+            **{titles[name]: with_range(row, 3) for name, row in chances.iterrows()},
+        }
+    return pd.DataFrame(rows).T.fillna("–")
+
+
+# Figures
+# -------
+
+EXAMPLES_ACROSS = 4
+
+
+@styled
+def attack_against_size(table: pd.DataFrame) -> Figure:
+    """The result of `attack_by_size` for two fits. A point's area shows how many were at risk."""
+    figure, axes = panels()
+    area = 15 + 120 * table["at_risk"] / table["at_risk"].max()
+    axes.scatter(table.index, table["observed"], area, color=BLACK, label="Observed", zorder=3)
+    for label, colour in zip(table.columns[2:], (GREEN, RED), strict=True):
+        axes.plot(table[label], color=colour, marker=".", label=label)
+    axes.set_xticks(table.index, [f"{n}+" if n == LARGEST_SIZE else str(n) for n in table.index])
+    axes.set(xlabel="Household size (members)", ylabel="Infected, primary cases aside")
+    axes.set_ylim(0, 1.2 * table.iloc[:, 1:].max(axis=None) or 1)
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+@styled
+def counts_against_fit(fits: Mapping[str, hh.Fit]) -> Figure:
+    """Observed and expected households, with a panel for each example and household size."""
+    tables = {
+        f"{label}\nhouseholds of {members}": table.droplevel(0)
+        for label, fit in fits.items()
+        for members, table in expected_counts(fit).groupby(level=0)
+    }
+    rows = len(tables) // EXAMPLES_ACROSS + 1
+    figure, grid = panels(rows, EXAMPLES_ACROSS, height=2.1 * rows, squeeze=False)
+    for axes, (title, table) in zip(grid.flat, tables.items(), strict=False):
+        bars = axes.bar(table.index, table["observed"], color=LIGHT_GREY)
+        (points,) = axes.plot(table["expected"], "o", color=GREEN, markersize=5)
+        axes.set(title=title, xlabel="Members infected", xticks=table.index)
+        axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5]))
+    for axes in grid[:, 0]:
+        axes.set_ylabel("Households")
+    for axes in grid.flat[len(tables) :]:
+        axes.set_axis_off()
+    grid[-1, -1].legend([bars, points], ["Observed", "Fitted"], loc="center")
+    return figure

@@ -1,0 +1,244 @@
+"""Notebook 07: changing one assumption at a time, as the supplement does, and other rules."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import hhcore as hh
+from hhcore.plots import panels, styled
+from hhcore.report import literal, say, symbol, with_range
+
+from .common import (
+    BLACK,
+    BLUE,
+    Variants,
+    as_finished,
+    cut_apart,
+    in_batches,
+    in_parallel,
+    in_symbols,
+    listed,
+    open_study,
+    plain_model,
+    repeated,
+    replicate_histograms,
+    settle_index_cases,
+    spread_of,
+    with_limits,
+)
+from .uncertainty import two_stage_fits
+
+# Passed on, so that the notebook needs only this module.
+__all__ = [
+    "as_finished",
+    "literal",
+    "open_study",
+    "plain_model",
+    "replicate_histograms",
+    "say",
+    "spread_of",
+    "two_stage_fits",
+    "with_limits",
+    "with_range",
+]
+
+
+# The supplement drew from Israeli delays that are not public. These stand in for them: each is a
+# log-normal in days, given as the mean and the standard deviation of its logarithm.
+#
+# Infection to onset: Lauer et al. 2020 (doi:10.7326/M20-0504), as the R package EpiNow2 records it.
+INCUBATION = (1.621, 0.418)
+# Onset to confirmation by PCR: Bi et al. 2020 (doi:10.1016/S1473-3099(20)30287-5), Figure 2, give
+# a median of 4.6 days and a 95th percentile of 12.7 for cases found through their symptoms. The
+# log-normal shape through those two points, and independence from incubation, are our assumptions.
+CONFIRMATION = (np.log(4.6), np.log(12.7 / 4.6) / NormalDist().inv_cdf(0.95))
+
+# The rules as the paper's supplement words them. The defaults rebuild the authors' own table.
+SUPPLEMENT_RULES = hh.Rules(
+    indicative_test="first_positive", index_window=5, max_onset_gap=28, count_both_ends=False
+)
+
+Change = Callable[[hh.Cohort, np.random.Generator], hh.Cohort]
+
+
+def draw_leads(from_onset: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Whole days from the index case's infection to the first sign: an onset, or else a test."""
+    incubation = rng.lognormal(*INCUBATION, from_onset.shape)
+    confirmation = rng.lognormal(*CONFIRMATION, from_onset.shape)
+    return np.asarray(np.rint(incubation + confirmation * ~from_onset).clip(1))
+
+
+def redraw_durations(
+    fit: hh.Fit, decided: pd.DataFrame, replicates: int = 100, *, seed: int = 0
+) -> pd.DataFrame:
+    """Estimates when each outbreak's start is drawn from the delays (Figure S5).
+
+    `decided` are the `hh.decisions` behind the cohort of `fit`. As in all these analyses, there is
+    a row for each replicate, which is NaN if its fit failed.
+    """
+    homes = decided.groupby("household").first().loc[fit.cohort.household]
+    lead = (homes["earliest_sign"] - homes["start"]).to_numpy()
+
+    def new_durations(stacked: hh.Cohort, rng: np.random.Generator) -> hh.Cohort:
+        leads = draw_leads(np.tile(homes["from_onset"], (len(stacked) // len(lead), 1)), rng)
+        return replace(stacked, days=stacked.days + (leads - lead).ravel())
+
+    return _refit(fit, new_durations, replicates, seed)
+
+
+def redraw_index_cases(fit: hh.Fit, replicates: int = 100, *, seed: int = 0) -> pd.DataFrame:
+    """Estimates when each uncertain index case is drawn and then taken as known (Figure S6)."""
+    return _refit(fit, settle_index_cases, replicates, seed)
+
+
+def wrong_model(
+    fit: hh.Fit, truth: hh.Model, replicates: int = 100, *, seed: int = 0
+) -> pd.DataFrame:
+    """Estimates by the model of `fit`, when outbreaks really follow `truth` (Figure S7)."""
+    params = fit.working_values
+    study = hh.simulation_study(
+        *(fit.cohort, fit.model, params, replicates),
+        fixed=fit.fixed,
+        simulate_with=(truth, params),
+        seed=seed,
+    )
+    return study.estimates
+
+
+def refitted(
+    heading: str, cohorts: Mapping[str, hh.Cohort], *, seed: int = 0
+) -> dict[tuple[str, str], pd.DataFrame]:
+    """The paper's model fitted to each labelled cohort that has any households."""
+    return {
+        (heading, label): with_limits(hh.fit(cohort, seed=seed))
+        for label, cohort in cohorts.items()
+        if len(cohort)
+    }
+
+
+def shifts(variants: Variants, fit: hh.Fit) -> pd.DataFrame:
+    """How far each variant's estimates are from those of `fit`, in its standard errors."""
+    estimates = pd.DataFrame([frame["estimate"] for frame in variants.values()], list(variants))
+    return (estimates.reindex(columns=fit.params.index) - fit.params) / fit.standard_errors
+
+
+def _refit(fit: hh.Fit, change: Change, replicates: int, seed: int) -> pd.DataFrame:
+    """Fit the model to each of many copies of the cohort, after a random `change` to them."""
+
+    def estimates(batch: tuple[int, int]) -> pd.DataFrame:
+        copies, rng = batch[0], np.random.default_rng(batch[1])
+        cohorts = cut_apart(change(repeated(fit.cohort, copies), rng), copies)
+        return hh.fit_many(cohorts, fit.model, fit.working_values, fixed=fit.fixed, seed=rng)
+
+    batches = in_batches(replicates, 80_000 // len(fit.cohort), seed)
+    return pd.concat(in_parallel(estimates, batches), ignore_index=True)
+
+
+# Sentences that hold whatever the result
+# ---------------------------------------
+
+NO_YARDSTICK = "The main fit has no standard errors to measure this against."
+
+
+def describe_spread(replicates: pd.DataFrame, fit: hh.Fit) -> str:
+    """How far redrawing an input moves the estimates, against the error from sampling."""
+    moves = ((replicates - fit.params) ** 2).mean() ** 0.5 / fit.standard_errors
+    if moves.isna().all():
+        return NO_YARDSTICK
+    verdict = "small beside" if moves.max() < 0.5 else "not negligible beside"
+    return (
+        f"The parameter that moves most is {symbol(moves.idxmax())}, typically by "
+        f"{moves.max():.2f} of its standard error (root mean square). That is {verdict} the "
+        f"uncertainty from sampling. {_missing(replicates)}"
+    )
+
+
+def describe_bias(replicates: pd.DataFrame, fit: hh.Fit) -> str:
+    """How far the median replicate is from the values that it was simulated from."""
+    bias = ((replicates.median() - fit.params) / fit.standard_errors).dropna()
+    if bias.empty:
+        return NO_YARDSTICK
+    name = bias.abs().idxmax()
+    # The median of n draws from a standard normal has a standard deviation of 1.25 / √n.
+    noise = 1.25 / len(replicates) ** 0.5
+    return (
+        f"The median furthest from the truth is that of {symbol(name)}: {abs(bias[name]):.1f} "
+        f"standard errors too {'high' if bias[name] > 0 else 'low'}, give or take {noise:.1f}. "
+        + _missing(replicates)
+    )
+
+
+def _missing(replicates: pd.DataFrame) -> str:
+    missing, total = replicates.isna().any(axis=1).sum(), len(replicates)
+    if missing:
+        return f"{missing} of {total} replicates failed or left a parameter without an estimate."
+    return f"All {total} replicates were fitted."
+
+
+def describe_shifts(variants: Variants, fit: hh.Fit) -> str:
+    """Which variants move some estimate by more than a standard error."""
+    moved = shifts(variants, fit).abs().dropna(axis=1, how="all")
+    if moved.empty:
+        return NO_YARDSTICK
+    large = {_label_of(key): row.index[row > 1] for key, row in moved.iterrows() if (row > 1).any()}
+    if not large:
+        return f"No estimate moves by more than {moved.max(axis=None):.1f} of a standard error."
+    parts = [f"“{label}” ({in_symbols(names)})" for label, names in large.items()]
+    return f"An estimate moves by more than one standard error under {listed(parts)}."
+
+
+def describe_robustness(variants: Variants, name: str) -> str:
+    """The range of a ratio's estimates, and whether every interval puts it on one side of 1."""
+    rows = pd.DataFrame(
+        {
+            _label_of(key): frame.loc[name]
+            for key, frame in variants.items()
+            if name in frame.index and "replicates" not in frame
+        }
+    ).T.dropna()
+    if rows.empty:
+        return f"The data cannot identify {symbol(name)}."
+    estimates = rows["estimate"]
+    below = estimates.iloc[0] < 1
+    side, clear = ("below", rows["upper"] < 1) if below else ("above", rows["lower"] > 1)
+    span = f"Estimates of {symbol(name)} run from {estimates.min():.2f} to {estimates.max():.2f}."
+    if clear.all():
+        return f"{span} Every interval lies {side} 1, so that conclusion survives all of these."
+    if not clear.any():
+        return f"{span} No interval lies wholly {side} 1."
+    return (
+        f"{span} The interval lies {side} 1 in {clear.sum()} of {len(rows)} analyses, but not "
+        f"under {listed([f'“{label}”' for label in rows.index[~clear]])}. Whether it is {side} 1 "
+        "depends on the assumptions."
+    )
+
+
+def _label_of(key: str | tuple[str, str]) -> str:
+    return key[1] if isinstance(key, tuple) else key
+
+
+# Figures
+# -------
+
+DRAWS, LAST_DAY = 200_000, 30
+
+
+@styled
+def delays() -> Figure:
+    """The delays that are drawn, beside the fixed ones that the rules use."""
+    figure, grid = panels(1, 2, height=2.5, sharex=True, sharey=True)
+    rules, rng = hh.Rules(), np.random.default_rng(0)
+    kinds = [("onset", True, rules.onset_lead), ("test", False, rules.test_lead)]
+    for axes, (sign, from_onset, fixed) in zip(grid, kinds, strict=True):
+        leads = draw_leads(np.full(DRAWS, from_onset), rng).astype(int)
+        shares = np.bincount(leads, minlength=LAST_DAY + 1)[: LAST_DAY + 1] / DRAWS
+        axes.bar(range(LAST_DAY + 1), shares, color=BLUE, alpha=0.6)
+        axes.axvline(fixed, color=BLACK, label=f"The rules: {fixed} days")
+        axes.set(title=f"Drawn: mean {leads.mean():.1f} days", xlabel=f"Infection to {sign} (days)")
+        axes.legend()
+    grid[0].set_ylabel("Probability")
+    return figure
