@@ -113,8 +113,9 @@ class FitCheck(Summarised):
         table = features.round({"observed": 0, "expected": 0}).astype({"observed": int})
         table = table.astype({"expected": int}).assign(z=features["z"].map("{:+z.1f}".format))
         verdict = "is rejected" if self.p_value <= SIGNIFICANT else "is not rejected"
-        if (1 + len(others)) * SIGNIFICANT < 1:
-            verdict = "has too few replicates to be tested"
+        misfits = features[features["z"].abs() > MISFIT_Z]
+        if (1 + len(others)) * SIGNIFICANT < 1:  # so few also give no sound standard deviation
+            verdict, misfits = "has too few replicates to be tested", misfits[:0]
         facts = [
             f"The model {verdict} at the 5% level: T = {self.discrepancy:.0f}, which "
             f"{(others >= self.discrepancy - 1e-9).sum()} of {len(others):,} replicates reach "
@@ -123,7 +124,7 @@ class FitCheck(Summarised):
             *(
                 f"In households of {row.Index[0]} the model expects too "
                 f"{'few' if row.z > 0 else 'many'} {row.Index[1]}."
-                for row in features[features["z"].abs() > MISFIT_Z].itertuples()
+                for row in misfits.itertuples()
             ),
         ]
         failed = [f"Another {self.failed} replicates failed to fit and are left out."]

@@ -22,8 +22,11 @@ def outbreak_sizes(checks: Mapping[str, Any]) -> Figure:
 
     There is a panel for each of the eight commonest household sizes.
     """
-    observed = next(iter(checks.values())).observed
-    if not all(np.array_equal(check.observed, observed) for check in checks.values()):
+    given = list(checks.values()) if isinstance(checks, Mapping) else []
+    if not given or not all(hasattr(check, "observed") for check in given):
+        raise InputError('Give a dict of one or more named checks, such as {"Mine": fit.check()}.')
+    observed = given[0].observed
+    if not all(np.array_equal(check.observed, observed) for check in given):
         raise InputError("These checks are of different data, so they cannot share a figure.")
     households = observed.sum(axis=1)
     commonest = np.argsort(-households, kind="stable")[:MOST_PANELS]
@@ -46,6 +49,6 @@ def outbreak_sizes(checks: Mapping[str, Any]) -> Figure:
     for axes in grid[:, 0]:
         axes.set_ylabel("Households")
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    if any(check.synthetic for check in checks.values()):
+    if any(check.synthetic for check in given):
         mark_synthetic(figure)
     return figure

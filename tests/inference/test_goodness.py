@@ -79,6 +79,7 @@ def test_the_summary_rejects_a_wrong_model_and_says_where():
     wrong, right = (hh.fit(cohort, model).check(99).summary() for model in (hh.Model(), scaled))
     assert wrong.startswith("SYNTHETIC") and "is rejected" in wrong and "p = 0.010" in wrong
     assert "households of 2 the model expects too few people infected" in wrong
+    assert "expects too" not in hh.fit(cohort).check(3).summary()
     assert "is not rejected" in right and "expects too" not in right
 
 

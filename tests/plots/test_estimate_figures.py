@@ -96,6 +96,9 @@ def test_mistakes_are_named(fit):
         hh.plots.forest({"Mine": fit}, ["delta"])
     with pytest.raises(hh.InputError, match="not estimated"):
         hh.plots.profile(fit, "delta")
+    for checks in {}, {"Mine": fit}, fit.check(1):
+        with pytest.raises(hh.InputError, match="named checks"):
+            hh.plots.outbreak_sizes(checks)
     with pytest.raises(hh.InputError, match="different data"):
         hh.plots.outbreak_sizes(
             {"a": fit.check(1), "b": hh.fit(hh.example("cold_crowded")).check(1)}
