@@ -40,8 +40,8 @@ _HOMES = {
     "estimate_table": "report.tables",
     "simulate_line_list": "design.line_list",
     "SimulatedStudy": "design.line_list",
-    "StudyDesign": "inference.design",
-    "study_design": "inference.design",
+    "StudyDesign": "design.planning",
+    "study_design": "design.planning",
 }
 _MODULES = ("plots", "population", "report")  # each lists its own public names
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import norm
 
 import hhcore as hh
-from hhcore.inference.recruitment import recruitment
+from hhcore.design.recruitment import recruitment
 
 GAMMA, DELTA = "susceptibility[child]", "infectivity[child]"
 PARAMS = {"beta": 0.4, GAMMA: 0.5, DELTA: 0.6}

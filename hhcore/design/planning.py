@@ -12,10 +12,10 @@ from scipy.special import ndtr
 
 from hhcore.arrays import Flags, Floats
 from hhcore.cohort.table import Cohort
+from hhcore.design.recruitment import Recruitment, recruitment
 from hhcore.errors import InputError
 from hhcore.inference.bootstrap import simulation_study
 from hhcore.inference.profile import normal_quantile
-from hhcore.inference.recruitment import Recruitment, recruitment
 from hhcore.inference.summary import Summarised, Summary, digits, make_summary
 from hhcore.likelihood.evaluate import checked_effort, engine_for
 from hhcore.model.definition import Model
