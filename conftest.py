@@ -8,15 +8,15 @@ from pathlib import Path
 
 import pytest
 
-from hhcore import datasets
 from hhcore.report.figures import CALLER_SAVES
+from notebooks import helpers
 
 
 def real_line_list():
     """The Bnei Brak line list, from the reference folder or from `make data`; else None."""
     if folder := os.environ.get("HHCORE_REFERENCE_DATA"):
         return Path(folder).resolve() / "sl4hm" / "households_dat.csv"
-    downloaded = datasets.bnei_brak_line_list()
+    downloaded = helpers.bnei_brak_line_list()
     return downloaded if downloaded.exists() else None
 
 
@@ -43,7 +43,7 @@ def pytest_runtest_setup(item):
     with pytest.MonkeyPatch.context() as patch:
         if is_notebook_cell(item):
             real = real_line_list()
-            patch.setenv("HHCORE_DATA", str(real or datasets.synthetic_line_list()))
+            patch.setenv("HHCORE_DATA", str(real or helpers.synthetic_line_list()))
             patch.setenv(CALLER_SAVES, "1")
             if not real:
                 item.options["check"] = False

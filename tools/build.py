@@ -3,18 +3,17 @@
 import argparse
 import ast
 import hashlib
+import re
 import shlex
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import Any
 
-from hhcore import datasets
-from hhcore.cohort.read import read_cohort
-from hhcore.errors import InputError
+from hhcore import InputError, read_cohort
 from hhcore.report.execute import (
     CellError,
     declared_parameters,
@@ -22,9 +21,11 @@ from hhcore.report.execute import (
     read_notebook,
     write_notebook,
 )
-from hhcore.report.figures import figure_folder, pictures
+from hhcore.report.figures import pictures
+from notebooks import helpers
 
-SOURCE = Path(__file__).parents[1] / "hhcore"
+# The files of the repository that any notebook may depend on.
+SOURCES = ("hhcore/**/*.py", "notebooks/helpers/**/*.py", "constraints.txt")
 # Each notebook uses every core in its heavy cells, but only one while it imports and draws.
 AT_ONCE = 2
 
@@ -48,11 +49,7 @@ def share_parameters(notebooks: Sequence[Path], settings: str) -> dict[Path, dic
     declared = {path: declared_parameters(path) for path in notebooks}
     known = sorted({name for names in declared.values() for name in names} - {"data"})
     shared: dict[Path, dict[str, Any]] = {path: {} for path in notebooks}
-    try:
-        words = shlex.split(settings)
-    except ValueError as error:
-        raise InputError(f"PARAMS: {error}.") from error
-    for word in words:
+    for word in _split_settings(settings):
         name, equals, text = word.partition("=")
         if not equals or name not in known:
             raise InputError(
@@ -65,27 +62,48 @@ def share_parameters(notebooks: Sequence[Path], settings: str) -> dict[Path, dic
     return shared
 
 
+def _split_settings(settings: str) -> Iterator[str]:
+    """Split as a shell would, but leave a value in brackets whole, with its spaces and quotes."""
+    words = re.findall(r"""(?:\\.|"(?:\\.|[^"])*"|'[^']*'|\S)+""", settings)
+    while words:
+        word = words.pop(0)
+        if re.match(r"\w+=[(\[{]", word):
+            while words and not re.match(r"\w+=", words[0]):
+                word += f" {words.pop(0)}"
+            yield word
+        else:
+            try:
+                yield from shlex.split(word)
+            except ValueError as error:
+                raise InputError(f"PARAMS: cannot read {word}: {str(error).lower()}.") from error
+
+
 def _value_like(default: Any, name: str, text: str) -> Any:
     """Read a value as the type of its default, so that a label such as 007 stays text."""
     if isinstance(default, str):
         return text
-    problem = InputError(f"PARAMS: {name} takes a value such as {default!r}, not {text!r}.")
     try:
         value = ast.literal_eval(text)
-    except (ValueError, SyntaxError) as error:
-        raise problem from error
+    except (ValueError, SyntaxError, TypeError) as error:
+        raise InputError(
+            f"PARAMS: cannot read {name}={text}. Write a Python value such as {default!r}, "
+            "with its brackets closed and any words in quotes."
+        ) from error
     if default is None or type(value) is type(default):
         return value
-    if isinstance(default, float) and type(value) is int:
-        return float(value)
-    raise problem
+    if (type(value), type(default)) in [(int, float), (tuple, list), (list, tuple)]:
+        return type(default)(value)
+    raise InputError(
+        f"PARAMS: {name} takes one {type(default).__name__}, such as {default!r}, "
+        f"and {text} is of type {type(value).__name__}."
+    )
 
 
 def fingerprint(notebook: Path, data: Path | None, parameters: dict[str, Any]) -> str:
     """A checksum of everything that a notebook's outputs depend on."""
     cells = [(cell.source, cell.metadata) for cell in read_notebook(notebook).cells]
-    code = [*sorted(SOURCE.rglob("*.py")), *SOURCE.parent.glob("constraints.txt")]
-    contents = [datasets.checksum(path) for path in code + ([data] if data else [])]
+    code = [path for pattern in SOURCES for path in sorted(helpers.TOP.glob(pattern))]
+    contents = [helpers.checksum(path) for path in code + ([data] if data else [])]
     return hashlib.sha256(repr([cells, contents, sorted(parameters.items())]).encode()).hexdigest()
 
 
@@ -113,7 +131,7 @@ def run_stale(notebooks: Sequence[Path], out: Path, data: Path, settings: str) -
     # Read once here, so that a faulty file is reported before any notebook starts.
     synthetic = read_cohort(data).synthetic
     parameters = share_parameters(notebooks, settings)
-    figures = figure_folder(data)
+    figures = helpers.figure_folder(data)
     stale = {}
     for path in notebooks:
         reads_data = "data" in declared_parameters(path)
@@ -148,7 +166,7 @@ def run_stale(notebooks: Sequence[Path], out: Path, data: Path, settings: str) -
 
 def require_real_data(data: Path) -> None:
     """Refuse to write committed results from anything but the study's line list."""
-    if not datasets.is_bnei_brak(data):
+    if not helpers.is_bnei_brak(data):
         raise InputError(
             f"The committed results come from the Bnei Brak line list, and {data.name} is not it. "
             "Run `make data` first; for any other file, run `make all DATA=path`."
@@ -185,7 +203,7 @@ def main() -> None:
     for option in ("--data", "--notebooks", "--params"):
         parser.add_argument(option, default="")
     options = parser.parse_args()
-    data = Path(options.data).expanduser() if options.data else datasets.default_data()
+    data = Path(options.data).expanduser() if options.data else helpers.default_data()
     try:
         notebooks = choose_notebooks(Path("notebooks"), options.notebooks)
         if options.action == "all":

@@ -5,18 +5,29 @@ import hashlib
 import re
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import closing
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
+from textwrap import indent
 from typing import Any
 
 import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import ensure_event_loop
+from nbclient.exceptions import DeadKernelError
+from papermill.translators import PythonTranslator, papermill_translators
 
 from hhcore.errors import InputError
 from hhcore.files import written_whole
 from hhcore.report.figures import CALLER_SAVES
 
+KERNEL = "hhcore"  # papermill chooses its translator by this name
+KERNEL_DIED = (
+    "The kernel died without raising an error: it crashed, or something killed it. The system "
+    "does that when memory runs out, so close other programs or ask for fewer replicates."
+)
 WIDGET = "application/vnd.jupyter.widget-view+json"
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -25,7 +36,7 @@ METADATA = {
 
 
 class CellError(RuntimeError):
-    """A cell raised an exception. The message gives the notebook, the cell and the traceback."""
+    """A notebook stopped early. The message gives the notebook, the cell and the reason."""
 
 
 def read_notebook(path: Path) -> Any:
@@ -46,13 +57,40 @@ def has_tag(cell: Any, tag: str) -> bool:
 
 def declared_parameters(path: Path) -> dict[str, Any]:
     """The names in a notebook's parameters cell, with their defaults."""
-    values: dict[str, Any] = {}
-    for cell in read_notebook(path).cells:
-        if has_tag(cell, "parameters"):
-            for statement in ast.parse(cell.source).body:
-                if isinstance(statement, ast.Assign):
-                    values[ast.unparse(statement.targets[0])] = ast.literal_eval(statement.value)
-    return values
+    cells = [cell.source for cell in read_notebook(path).cells if has_tag(cell, "parameters")]
+    try:
+        return {
+            ast.unparse(line.targets[0]): ast.literal_eval(line.value)
+            for line in ast.parse("\n".join(cells)).body
+            if isinstance(line, ast.Assign)
+        }
+    except (SyntaxError, ValueError) as error:
+        raise InputError(
+            f"The parameters cell of {path.name} may hold only plain `name = value` lines."
+        ) from error
+
+
+def _as_python(value: Any) -> str:
+    """Source code for a parameter's value. papermill would turn tuples, sets and keys into text."""
+    if isinstance(value, dict):
+        pairs = (f"{_as_python(key)}: {_as_python(item)}" for key, item in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_python, value))}]"
+    if isinstance(value, tuple | set):
+        return f"{'set' if isinstance(value, set) else 'tuple'}({_as_python([*value])})"
+    return repr(value) if isinstance(value, str) else str(PythonTranslator.translate(value))
+
+
+class _AlreadyPython(PythonTranslator):
+    """Leaves the work of `_as_python` as it is."""
+
+    @classmethod
+    def translate(cls, value: str) -> str:
+        return value
+
+
+papermill_translators.register(KERNEL, _AlreadyPython)
 
 
 def execute(
@@ -75,6 +113,15 @@ def execute(
     if data is not None:
         # Jupyter substitutes variables in these values, and reads $$ as a dollar sign.
         environment["HHCORE_DATA"] = str(data.resolve()).replace("$", "$$")
+    sources = {name: _as_python(value) for name, value in parameters.items()}
+    # In the main thread Jupyter would take over Ctrl-C, and report it as the kernel's death.
+    with ThreadPool(1) as thread:
+        return tidied(thread.apply(_run, (path, notebook, sources, environment)))
+
+
+def _run(path: Path, notebook: Any, parameters: dict[str, str], environment: dict[str, str]) -> Any:
+    """Run every cell, or say which one stopped the run and why."""
+    started: list[Any] = []
 
     class ThisPython(AsyncKernelManager):
         """The kernel called python3 may belong to another environment, so do not look it up."""
@@ -84,28 +131,45 @@ def execute(
             command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
             return KernelSpec(argv=[*command, "--log-level=CRITICAL"], env=environment)
 
+    def failure(reason: str) -> CellError:
+        if not started:
+            return CellError(f"{path.name} did not start: {reason}")
+        code = indent(started[-1].source, "    ")
+        return CellError(f"{path.name} failed in cell [{len(started)}]:\n{code}\n{reason}")
+
+    def stop(execute_reply: Any, **_: Any) -> None:
+        # The kernel's reply has every error. The cell's outputs, which papermill reads, lack
+        # a mistyped magic's.
+        error = execute_reply["content"]
+        if error["ename"] == "InputError":
+            raise InputError(error["evalue"])
+        trace = without_colours("\n".join(error["traceback"]))
+        last_line = f"{error['ename']}: {error['evalue']}"
+        raise failure(trace if error["ename"] in trace else last_line)
+
     try:
-        executed = papermill.execute_notebook(
-            notebook,
-            None,  # papermill would write its output even after a failure
-            dict(parameters),
-            kernel_name="python3",
-            language="python",
-            progress_bar=False,
-            request_save_on_cell_execute=False,
-            start_timeout=300,
-            kernel_manager_class=ThisPython,
-            # Not cwd=, which moves this whole process while other notebooks are running.
-            resources={"metadata": {"path": str(path.parent)}},
-            coalesce_streams=True,
-            record_timing=False,
-        )
-    except papermill.PapermillExecutionError as error:
-        if error.ename == "InputError":
-            raise InputError(error.evalue) from error
-        trace = without_colours("\n".join(error.traceback))
-        raise CellError(f"{path.name} failed in cell [{error.exec_count}]:\n{trace}") from error
-    return tidied(executed)
+        with closing(ensure_event_loop(prefer_selector_loop=True)):
+            return papermill.execute_notebook(
+                notebook,
+                None,  # papermill would write its output even after a failure
+                parameters,
+                kernel_name=KERNEL,
+                language="python",
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                start_timeout=300,
+                kernel_manager_class=ThisPython,
+                # Not cwd=, which moves this whole process while other notebooks are running.
+                resources={"metadata": {"path": str(path.parent)}},
+                coalesce_streams=True,
+                record_timing=False,
+                on_cell_execute=lambda cell, **_: started.append(cell),
+                on_cell_error=stop,
+            )
+    except RuntimeError as error:
+        if isinstance(error, CellError):
+            raise
+        raise failure(KERNEL_DIED if isinstance(error, DeadKernelError) else str(error)) from error
 
 
 def without_colours(text: str) -> str:

@@ -1,5 +1,7 @@
 """`make all`, `make refresh` and the nbval rules, on a toy collection."""
 
+import asyncio
+import gc
 import os
 import shutil
 import subprocess
@@ -9,13 +11,15 @@ from pathlib import Path
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
-from hhcore import datasets
-from hhcore.errors import InputError
+from hhcore import InputError
 from hhcore.report.execute import CellError, execute, read_notebook, write_notebook
+from notebooks import helpers
 from tools import build
 
 TOP = Path(__file__).parents[2]
 AWKWARD = 'it\'s "$(touch made)" `touch made`; {x} $HOME #1 é.csv'
+if os.name == "nt":
+    AWKWARD = AWKWARD.replace('"', "")  # which no file's name may hold there
 DRAW = """
 from pathlib import Path
 from matplotlib.figure import Figure
@@ -27,7 +31,8 @@ show(Figure(), "drawn")
 
 def toy(folder, *sources, name="01_toy.ipynb"):
     parameters = new_code_cell(
-        'data = ""\nseed = 0\nlabel = "a"\nlevel = 0.9', metadata={"tags": ["parameters"]}
+        'data = ""\nseed = 0\nlabel = "a"\nlevel = 0.9\noptions = {}\ncuts = [20]',
+        metadata={"tags": ["parameters"]},
     )
     path = folder / "notebooks" / name
     write_notebook(new_notebook(cells=[parameters, *map(new_code_cell, sources)]), path)
@@ -36,7 +41,7 @@ def toy(folder, *sources, name="01_toy.ipynb"):
 
 @pytest.fixture
 def data(tmp_path, monkeypatch):
-    monkeypatch.setattr(datasets, "CHECKOUT", tmp_path)
+    monkeypatch.setattr(helpers, "TOP", tmp_path)
     path = tmp_path / AWKWARD
     path.write_text("n_adult,infected_adult,primary_adult\n3,2,1\n")
     return path
@@ -48,10 +53,64 @@ def test_parameters_keep_their_type(tmp_path):
     assert repr(shared[path]) == "{'label': '007', 'seed': 3, 'level': 1.0}"
 
 
-@pytest.mark.parametrize("settings", ["sead=1", "seed", "seed=x", "seed=1.5", "data=a", "label='"])
-def test_a_bad_parameter_is_an_error(tmp_path, settings):
-    with pytest.raises(InputError, match="PARAMS"):
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_nested_values_reach_the_notebook_as_they_were_typed(tmp_path, quote):
+    options = "{'tied': [('a b', 'c=d')], 'cuts': (12,), 2: {None}, 'words': 'two\\nlines'}"
+    path = toy(tmp_path, "print(options, cuts, label, level)")
+    settings = f"cuts=(12, 18) options={quote}{options}{quote} label='x y=z' level=1e999"
+    executed = execute(path, build.share_parameters([path], settings)[path])
+    assert executed.cells[-1].outputs[0].text == f"{options} [12, 18] x y=z inf\n"
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ("sead=1", "cannot set 'sead=1'"),
+        ("seed", "Write name=value"),
+        ("data=a", "DATA=path"),
+        ("seed=x", "cannot read seed=x"),
+        ("seed=1.5", "takes one int"),
+        ("seed=(1, 2)", r"\(1, 2\) is of type tuple"),
+        ("cuts=(1, 2 seed=1", "brackets closed"),
+        ("label='", "no closing quotation"),
+    ],
+)
+def test_a_bad_parameter_is_an_error(tmp_path, settings, words):
+    with pytest.raises(InputError, match=f"PARAMS.*{words}"):
         build.share_parameters([toy(tmp_path)], settings)
+
+
+@pytest.mark.parametrize(
+    ("source", "reason"),
+    [
+        ("%mistyped", "UsageError: Line magic function `%mistyped` not found"),
+        ("import psutil; psutil.Process().kill()", "kernel died.*memory"),
+        ("raise SystemExit", "SystemExit"),
+    ],
+)
+def test_a_notebook_that_stops_early_says_where_and_why(tmp_path, source, reason):
+    with pytest.raises(CellError, match=reason) as raised:
+        execute(toy(tmp_path, "1", source, "2"), {})
+    assert str(raised.value).startswith(f"01_toy.ipynb failed in cell [3]:\n    {source}\n")
+
+
+def test_a_magic_among_the_parameters_is_named(tmp_path):
+    path = toy(tmp_path)
+    path.write_text(path.read_text("utf-8").replace("seed = 0", "%time seed = 0"), "utf-8")
+    with pytest.raises(InputError, match="parameters cell of 01_toy"):
+        execute(path, {})
+
+
+def test_a_notebook_imports_from_its_own_folder_and_leaves_no_loop_open(tmp_path):
+    def open_loops():
+        loops = [x for x in gc.get_objects() if issubclass(type(x), asyncio.BaseEventLoop)]
+        return {loop for loop in loops if not loop.is_closed()}
+
+    path = toy(tmp_path, "import beside")
+    (path.parent / "beside.py").write_text("print('found')")
+    before = open_loops()
+    assert execute(path, {}).cells[-1].outputs[0].text == "found\n"
+    assert open_loops() <= before
 
 
 def test_unknown_names_are_errors(tmp_path):
@@ -63,14 +122,17 @@ def test_unknown_names_are_errors(tmp_path):
         build.choose_notebooks(path.parent, "01 02")
 
 
-def test_everything_a_result_depends_on_makes_it_stale(tmp_path, data, monkeypatch):
-    monkeypatch.setattr(build, "SOURCE", tmp_path)
+def test_everything_a_result_depends_on_makes_it_stale(tmp_path, data):
+    for folder in ("hhcore/model", "notebooks/helpers"):
+        (tmp_path / folder).mkdir(parents=True)
     path = toy(tmp_path, "1")
     seen = [build.fingerprint(path, data, {}), build.fingerprint(path, data, {"seed": 1})]
     for change in (
         lambda: toy(tmp_path, "2"),
         lambda: data.write_text("two"),
-        lambda: (tmp_path / "module.py").write_text("x = 1"),
+        lambda: (tmp_path / "hhcore/model/module.py").write_text("x = 1"),
+        lambda: (tmp_path / "notebooks/helpers/toy.py").write_text("x = 1"),
+        lambda: (tmp_path / "constraints.txt").write_text("numba==1"),
     ):
         change()
         seen.append(build.fingerprint(path, data, {}))
@@ -97,7 +159,7 @@ def test_reruns_only_what_is_stale_and_keeps_nothing_from_a_failure(tmp_path, da
 
 
 def test_the_last_words_say_when_the_data_are_synthetic(tmp_path, capsys):
-    build.run_stale([], tmp_path, datasets.synthetic_line_list(), "")
+    build.run_stale([], tmp_path, helpers.synthetic_line_list(), "")
     assert capsys.readouterr().out.endswith(build.SYNTHETIC_NOTICE + "\n")
 
 
@@ -107,7 +169,7 @@ def test_refresh_refuses_other_data_and_repeats_itself_exactly(tmp_path, data, m
     figures = tmp_path / "figures"
     with pytest.raises(InputError, match="make data"):
         build.refresh([path], figures, data)
-    monkeypatch.setattr(datasets, "BNEI_BRAK_SHA256", datasets.checksum(data))
+    monkeypatch.setattr(helpers, "BNEI_BRAK_SHA256", helpers.checksum(data))
     build.refresh([path], figures, data)
     first = path.read_text("utf-8")
     assert read_notebook(path).cells[-1].outputs[0].text == f"{data}\n"
@@ -122,6 +184,8 @@ def test_refresh_refuses_other_data_and_repeats_itself_exactly(tmp_path, data, m
 
 def make(folder, *arguments):
     """Run the Makefile with a stand-in for Python that prints its arguments."""
+    if os.name == "nt" or not shutil.which("make"):
+        pytest.skip("needs make and a POSIX shell")
     for name in ("Makefile", "pyproject.toml", "constraints.txt"):
         shutil.copy(TOP / name, folder)
     python = folder / ".venv" / "bin" / "python"

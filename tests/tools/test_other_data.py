@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import hhcore as hh
-from hhcore import datasets
 from hhcore.report.execute import declared_parameters, read_notebook
+from notebooks import helpers
 from tools.build import choose_notebooks, run_stale
 
 pytestmark = pytest.mark.slow
@@ -16,7 +16,7 @@ HOUSEHOLDS = 80
 
 def undated_line_list(path):
     """A small study with no dates and no serology, which marks its own index cases."""
-    people = hh.read_line_list(datasets.synthetic_line_list()).people
+    people = hh.read_line_list(helpers.synthetic_line_list()).people
     people = people[people.household.isin(people.household.unique()[:HOUSEHOLDS])]
     first = people.first_positive.dropna().groupby(people.household).idxmin()
     columns = {
@@ -31,21 +31,21 @@ def undated_line_list(path):
 
 def bare_table(path):
     """Finished outbreaks, in groups that are not ages."""
-    table = hh.read_cohort(datasets.synthetic_line_list()).to_frame().head(HOUSEHOLDS)
+    table = hh.read_cohort(helpers.synthetic_line_list()).to_frame().head(HOUSEHOLDS)
     table = table.filter(regex="^(n|infected|index)_")
     table.columns = table.columns.str.replace("adult", "jabbed").str.replace("child", "not")
     table.to_csv(path, index=False)
 
 
 def synthetic(path):
-    path.write_bytes(datasets.synthetic_line_list().read_bytes())
+    path.write_bytes(helpers.synthetic_line_list().read_bytes())
 
 
 @pytest.mark.parametrize("write", [synthetic, undated_line_list, bare_table])
 def test_every_notebook_runs(write, tmp_path, monkeypatch):
     data = tmp_path / "my study's $1.csv"
     write(data)
-    monkeypatch.setattr(datasets, "CHECKOUT", tmp_path)  # where the figures go
+    monkeypatch.setattr(helpers, "TOP", tmp_path)  # where the figures go
     notebooks = choose_notebooks(Path(__file__).parents[2] / "notebooks", "")
     notebooks = [path for path in notebooks if "data" in declared_parameters(path)]
     run_stale(notebooks, tmp_path, data, "")
