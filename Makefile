@@ -30,11 +30,11 @@ endif
 
 BUILD = $(PY) -m tools.build
 CHOICES = --data="$$DATA" --notebooks="$$NOTEBOOKS" --params="$$PARAMS"
-DEFAULT_DATA = $(PY) -c 'import hhcore.datasets as d; print(d.default_data())'
+DEFAULT_DATA = $(PY) -c 'from notebooks import helpers; print(helpers.default_data())'
 CHOSEN_DATA = "$${DATA:-$$($(DEFAULT_DATA))}"
 
 .PHONY: help all data lab test lint html student timelines refresh reproduction validation bench \
-  install clean
+  install lock clean
 
 help: ## List the targets and the settings
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "  make %-13s %s\n", $$1, $$2}' Makefile
@@ -88,6 +88,9 @@ bench: $(INSTALLED) ## Measure speed and memory
 	@$(PY) -m benchmarks
 
 install: $(INSTALLED) ## Only set up the environment, which every other target does as needed
+
+lock: $(INSTALLED) ## Pin what pyproject.toml has gained, in constraints.txt
+	@$(PY) -m tools.lock
 
 clean: ## Delete the executed notebooks and the site, so that `make all` runs everything
 	rm -rf build/notebooks build/html

@@ -1,51 +1,94 @@
 """hhcore works when installed in a new environment, away from the repository."""
 
 import json
+import os
 import subprocess
 import sys
-import venv
 from pathlib import Path
 
 import pytest
 
-from hhcore import datasets
+import hhcore as hh
+from notebooks.helpers import synthetic_line_list
+from tools import lock
 
 pytestmark = pytest.mark.slow
 TOP = Path(__file__).parents[1]
+SYSTEM_PYTHON = Path("/usr/bin/python3")
 
 
-def from_a_wheel(folder):
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
     # `build` makes the wheel from the source archive, so this checks both.
     subprocess.run([sys.executable, "-m", "build", "--outdir", folder, TOP], check=True)
-    return next(folder.glob("*.whl")).as_uri()
+    return next(folder.glob("*.whl"))
 
 
-def from_git(_):
-    # Older versions of pip refuse a URL without a host.
-    return "git+" + TOP.as_uri().replace("file://", "file://localhost", 1)
+class Environment:
+    """A new virtual environment, whose programs run in `folder`."""
 
+    def __init__(self, python, folder):
+        self.folder = folder
+        subprocess.run([python, "-m", "venv", folder / "env"], check=True)
 
-@pytest.mark.parametrize("source", [from_a_wheel, from_git])
-def test_fit_works_without_jupyter_and_report_with_it(source, tmp_path):
-    url = source(tmp_path)
-    venv.create(tmp_path / "env", with_pip=True)
-
-    def run(program, *arguments, status=0):
-        command = [tmp_path / "env" / "bin" / program, *arguments]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    def run(self, program, *arguments, status=0):
+        programs = self.folder / "env" / ("Scripts" if os.name == "nt" else "bin")
+        command = [programs / program, *arguments]
+        done = subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
         assert done.returncode == status, done.stderr
         return done
 
-    run("pip", "install", "-c", TOP / "constraints.txt", f"hhcore @ {url}")
-    run("pip", "show", "ipython", "papermill", status=1)
-    fitted = json.loads(run("hhcore", "fit", datasets.synthetic_line_list(), "--json").stdout)
-    assert fitted["converged"]
-    refusal = run("hhcore", "report", "--out", "out", status=2).stderr
+    def install(self, requirement, pins=lock.LOCK):
+        self.run("pip", "install", "--no-compile", "-c", pins, requirement)
+
+    def check_fit(self):
+        """It must find what the environment of these tests finds."""
+        fitted = json.loads(self.run("hhcore", "fit", synthetic_line_list(), "--json").stdout)
+        assert fitted["converged"] and fitted["params"] == expected_estimates()
+
+    def check_report(self):
+        self.run("hhcore", "report", "--out", "out")
+        assert "SYNTHETIC" in (self.folder / "out" / "report.html").read_text("utf-8")
+        reported = json.loads((self.folder / "out" / "result.json").read_text("utf-8"))
+        assert reported["params"] == expected_estimates()
+
+
+def expected_estimates():
+    return pytest.approx(hh.fit(hh.example("synthetic")).params.to_dict())
+
+
+def test_from_git_fit_works_without_jupyter_and_report_with_it(tmp_path):
+    # Older versions of pip refuse a URL without a host.
+    url = "git+" + TOP.as_uri().replace("file://", "file://localhost", 1)
+    new = Environment(sys.executable, tmp_path)
+    new.install(f"hhcore @ {url}")
+    new.run("pip", "show", "ipython", "papermill", status=1)
+    new.check_fit()
+    refusal = new.run("hhcore", "report", "--out", "out", status=2).stderr
     assert "[notebooks]" in refusal and "Traceback" not in refusal
     assert not (tmp_path / "out").exists()
 
-    run("pip", "install", "-c", TOP / "constraints.txt", f"hhcore[notebooks] @ {url}")
-    run("hhcore", "report", "--out", "out")
-    assert "SYNTHETIC" in (tmp_path / "out" / "report.html").read_text("utf-8")
-    reported = json.loads((tmp_path / "out" / "result.json").read_text("utf-8"))
-    assert reported["params"] == pytest.approx(fitted["params"])
+    new.install(f"hhcore[notebooks] @ {url}")
+    new.run("pip", "show", "sphinx", status=1)
+    new.check_report()
+
+
+def test_the_wheel_and_every_pin_work_under_the_systems_python(wheel, tmp_path):
+    probe = "import ensurepip, sys; sys.exit(sys.version_info < (3, 11))"
+    if not SYSTEM_PYTHON.exists() or subprocess.run([SYSTEM_PYTHON, "-c", probe]).returncode:
+        pytest.skip(f"needs {SYSTEM_PYTHON} to be 3.11 or later, with venv")
+    new = Environment(SYSTEM_PYTHON, tmp_path)
+    new.install(f"hhcore[dev] @ {wheel.as_uri()}")
+    new.check_fit()
+    new.check_report()
+
+
+def test_the_older_numba_of_an_intel_mac_gives_the_same_fit(wheel, tmp_path):
+    if sys.version_info.minor > lock.NEWEST["x86_64-apple-darwin"]:
+        pytest.skip("that numba does not run on this Python")
+    pins = tmp_path / "pins.txt"
+    pins.write_text("\n".join(lock.check("x86_64-apple-darwin", sys.version.split()[0])))
+    new = Environment(sys.executable, tmp_path)
+    new.install(f"hhcore @ {wheel.as_uri()}", pins)
+    new.check_fit()
