@@ -11,12 +11,16 @@ Imports are inside the methods, so that `hhcore check` does not wait for numba.
 
 import json
 import math
-from dataclasses import asdict, dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import hhcore as hh
+from hhcore.cohort.rules import Rules
 from hhcore.datasets import checksum
+from hhcore.errors import InputError
+from hhcore.options import merged
 
 if TYPE_CHECKING:
     from hhcore.cohort.table import Cohort
@@ -26,12 +30,26 @@ if TYPE_CHECKING:
 
 RESULT_FORMAT = 1
 
+# The options of each part of the settings, by the names of the Python arguments that they set.
+SECTIONS = {
+    "reading": (
+        *("columns", "values", "missing", "positive_above", "positive_below"),
+        *("header", "date_order", "encoding", "sheet"),
+    ),
+    "grouping": ("age_cuts", "group_by", "reference"),
+    "rules": tuple(rule.name for rule in fields(Rules)),
+    "model": (
+        *("generation_time", "mixing", "size_scaling", "community", "condition_on_any_case"),
+        *("detection", "serology_sensitivity"),
+    ),
+}
+
 
 @dataclass(frozen=True)
 class Settings:
     """How to read a file and what to fit to it. Whatever is left out keeps its default."""
 
-    reading: dict[str, Any] = field(default_factory=dict)  # columns, date_order, encoding, sheet
+    reading: dict[str, Any] = field(default_factory=dict)  # arguments of hh.read_line_list
     grouping: dict[str, Any] = field(default_factory=dict)  # age_cuts, group_by, reference
     rules: dict[str, Any] = field(default_factory=dict)  # arguments of hh.Rules
     # Arguments of hh.Model. generation_time is a list of weights, or {"mean": …, "sd": …}.
@@ -39,16 +57,32 @@ class Settings:
     fixed: dict[str, float] = field(default_factory=dict)
     seed: int = 0
 
+    def options(self) -> dict[str, Any]:
+        """Every option that was given, whatever its part."""
+        rest = {name: value for name in ("fixed", "seed") if (value := getattr(self, name))}
+        return self.reading | self.grouping | self.rules | self.model | rest
+
+    def updated(self, options: Mapping[str, Any]) -> "Settings":
+        """These settings with more options. Mappings and missing codes add up; others replace."""
+        both = merged(self.options(), options)
+        parts = {
+            section: {name: both[name] for name in names if name in both}
+            for section, names in SECTIONS.items()
+        }
+        return Settings(**parts, fixed=both.get("fixed", {}), seed=both.get("seed", 0))
+
     def read(self, path: Path) -> tuple["LineList | None", "Cohort"]:
         """The line list (None if the file is a household table) and the cohort."""
         from hhcore.cohort.read import read_study
 
-        return read_study(path, rules=hh.Rules(**self.rules), **self.reading, **self.grouping)
+        return read_study(path, rules=Rules(**self.rules), **self.reading, **self.grouping)
 
     def make_model(self) -> "Model":
         """The model that these settings describe."""
         chosen = dict(self.model)
         if isinstance(chosen.get("generation_time"), dict):
+            if set(chosen["generation_time"]) - {"mean", "sd"}:
+                raise InputError("generation_time needs a mean and an sd, or a list of weights.")
             chosen["generation_time"] = hh.gamma_generation_time(**chosen["generation_time"])
         return hh.Model(**chosen)
 

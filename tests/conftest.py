@@ -48,3 +48,15 @@ def tab():
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.check = check
         yield page
+
+
+@pytest.fixture
+def run(capsys):
+    """Run the `hhcore` command, and give its status, output and errors."""
+    from hhcore.cli import main
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

@@ -73,3 +73,23 @@ def refusal(source, **options):
     with pytest.raises(hh.InputError) as caught:
         hh.read_cohort(source, **options)
     return str(caught.value)
+
+
+def pairs_of(results, **more):
+    """Households of two: a marked index case, coded as `index`, and a contact with each result."""
+    index = more.pop("index", "pos")
+    rows = [
+        {"household": f"h{home}", "index_case": mark, "result": result}
+        for home, contact in enumerate(results)
+        for mark, result in [(1, index), (0, contact)]
+    ]
+    return pd.DataFrame(rows).assign(**more)
+
+
+def contacts(cohort):
+    """How many contacts were infected, and how many there are."""
+    return int(cohort.infected.sum() - len(cohort)), int(cohort.size.sum() - len(cohort))
+
+
+def said(cohort):
+    return "\n".join(cohort.notes)

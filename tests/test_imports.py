@@ -12,7 +12,17 @@ import pytest
 import hhcore
 
 TOP = Path(__file__).parents[1]
-BASICS = {"arrays", "compiler", "datasets", "errors", "files", "limits", "workers"}
+BASICS = {
+    "arrays",
+    "compiler",
+    "datasets",
+    "errors",
+    "files",
+    "limits",
+    "options",
+    "wording",
+    "workers",
+}
 # What each part builds on directly. It may also import whatever those may.
 BUILDS_ON = {
     "population": [],
@@ -25,7 +35,8 @@ BUILDS_ON = {
     "design": ["inference"],
     "settings": ["inference"],
     "report": ["settings"],
-    "cli": ["report"],
+    "command": ["settings"],
+    "cli": ["command", "report"],
     "__main__": ["cli"],
 }
 JUPYTER = {"IPython", "ipywidgets", "jupyter_client", "nbformat", "papermill"}

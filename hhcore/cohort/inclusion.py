@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hhcore.arrays import Flags, Floats, Ints
-from hhcore.reading.problems import counted
+from hhcore.wording import counted
 
 
 class Inclusion:
@@ -25,10 +25,10 @@ class Inclusion:
         """How many such entries each household still has."""
         return np.bincount(self._home[self.kept & who], minlength=len(self._count))
 
-    def add_duplicates(self, entries: int) -> None:
-        """Account for repeated entries, which reading has already merged."""
+    def add_unread(self, entries: int, reason: str) -> None:
+        """Account for entries that reading has already merged or left out."""
         self._first = self._first[0], self._first[1] + entries
-        self._left_out["repeated entries of a person"] = 0, entries
+        self._left_out[reason] = 0, entries
 
     def omit_people(self, who: Flags, reason: str) -> None:
         """Leave these entries out. A household goes with its last member."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from hhcore.arrays import Flags, Floats, Ints
 from hhcore.cohort.table import Cohort
+from hhcore.reading.problems import NO_ACCOUNT, Account
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +43,7 @@ class Outbreaks:
     lead: Floats  # days from the start to `earliest`
     end: Floats
     finished: Flags  # treated as having run to its end
+    ended_by_rule: Flags  # no end was recorded, so the last new case stands for it
     unordered: Flags  # some case has no date, so the records cannot say who came first
 
     count_both_ends: bool = True
@@ -49,6 +51,7 @@ class Outbreaks:
     synthetic: bool = False
     inclusion: pd.DataFrame = field(default_factory=pd.DataFrame)
     path: Path | None = None
+    account: Account = NO_ACCOUNT
 
     @property
     def start(self) -> Floats:
@@ -91,4 +94,6 @@ class Outbreaks:
             synthetic=self.synthetic,
             inclusion=self.inclusion,
             path=self.path,
+            ended_by_rule=self.ended_by_rule,
+            account=self.account,
         )

@@ -13,6 +13,9 @@ CHOICES = {
     "count_both_ends": (True, False),
     "finished": (False, True),
     "untested": ("omit", "negative", "omit_household"),
+    "case_definition": ("test", "either_test"),
+    "negative_index": ("refuse", "infected", "omit_household"),
+    "unusable": ("refuse", "omit"),
 }
 
 
@@ -39,8 +42,8 @@ class Rules:
         Days from the start to the earliest indicative day, if that is an onset (ties included) or
         a test.
     end
-        "last_new_positive": the last day on which a member first tested positive. "last_test":
-        the household's last test.
+        Where the file records no end of follow-up. "last_new_positive": the last day on which a
+        member first tested positive. "last_test": the household's last test.
     count_both_ends
         The duration is end − start + 1, rather than end − start.
     days_range
@@ -50,6 +53,13 @@ class Rules:
     untested
         Members with no conclusive test: "omit" them, count them as "negative", or
         "omit_household".
+    case_definition
+        A case has a positive "test", or "either_test": a positive test or positive serology.
+    negative_index
+        A marked index case whose tests were all negative: "refuse" the file, count them as
+        "infected", or "omit_household".
+    unusable
+        Households that are impossible, or beyond the limits: "refuse" the file, or "omit" them.
     """
 
     index_case: str = "marked"
@@ -63,6 +73,9 @@ class Rules:
     days_range: tuple[int, int] | None = None
     finished: bool = False
     untested: str = "omit"
+    case_definition: str = "test"
+    negative_index: str = "refuse"
+    unusable: str = "refuse"
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -97,9 +110,3 @@ class Rules:
 def _is_days(value: object) -> bool:
     whole = isinstance(value, Integral) and not isinstance(value, bool)
     return whole and value in range(MAX_DAYS + 1)
-
-
-# The rules as the paper's supplement words them, which is not quite how its table was made.
-SUPPLEMENT_RULES = Rules(
-    indicative_test="first_positive", index_window=5, max_onset_gap=28, count_both_ends=False
-)

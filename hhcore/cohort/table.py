@@ -10,9 +10,11 @@ import pandas as pd
 
 from hhcore.arrays import Flags, Floats, Ints
 from hhcore.cohort.rules import Rules
-from hhcore.reading.problems import counted
+from hhcore.cohort.tabulated import table_fields
+from hhcore.reading.problems import NO_ACCOUNT, Account, Accounted
 from hhcore.reading.sheet import open_sheet
 from hhcore.reading.writing import write_table
+from hhcore.wording import counted
 
 _ROW_FIELDS = (
     "household",
@@ -28,7 +30,7 @@ _ROW_FIELDS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Cohort:
+class Cohort(Accounted):
     """Households and their outcomes. Arrays have one row per table row and one column per group.
 
     A row starts from `primary` cases, or from one case whose group has the probabilities `index`;
@@ -49,6 +51,8 @@ class Cohort:
     synthetic: bool = False
     inclusion: pd.DataFrame | None = None  # households and people read, left out and analysed
     path: Path | None = None  # the file it was read from, which `to_csv` will not overwrite
+    ended_by_rule: Flags | None = None  # by row: follow-up was taken to end at the last new case
+    account: Account = NO_ACCOUNT  # how the file was understood: `columns`, `values`, `problems`
 
     def __len__(self) -> int:
         """The number of households, counts included."""
@@ -57,6 +61,8 @@ class Cohort:
     def select(self, rows: Flags | Ints) -> "Cohort":
         """The cohort made of some of these rows."""
         chosen: dict[str, Any] = {name: getattr(self, name)[rows] for name in _ROW_FIELDS}
+        if self.ended_by_rule is not None:
+            chosen["ended_by_rule"] = self.ended_by_rule[rows]
         return replace(self, **chosen, inclusion=None)
 
     def where(self, row: int) -> str:
@@ -98,7 +104,4 @@ class Cohort:
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Cohort":
         """Read a household table from a DataFrame, with the checks that a file gets."""
-        # Imported here because reading ends in a Cohort, and so needs this module first.
-        from hhcore.cohort.read import cohort_from_table
-
-        return cohort_from_table(open_sheet(frame), Rules(), reference=None)
+        return cls(**table_fields(open_sheet(frame), Rules(), reference=None))

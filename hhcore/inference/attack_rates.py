@@ -7,7 +7,7 @@ from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
 from hhcore.inference.profile import normal_quantile
 from hhcore.inference.summary import Summarised, Summary, make_summary
-from hhcore.reading.problems import counted, quoted
+from hhcore.wording import counted, quoted
 
 FEWEST_HOUSEHOLDS = 10  # with each outcome, for the normal approximation to hold
 

@@ -9,7 +9,7 @@ from hhcore.arrays import Floats, Ints
 from hhcore.cohort.outbreaks import Outbreaks
 from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
-from hhcore.reading.problems import quoted
+from hhcore.wording import quoted
 
 
 @dataclass(frozen=True)

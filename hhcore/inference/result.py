@@ -18,7 +18,7 @@ from hhcore.inference.quantities import attack_rate, infection_shares, pairwise
 from hhcore.inference.summary import Summarised, Summary, digits, make_summary
 from hhcore.likelihood.interface import Engine
 from hhcore.model.parameters import Parameters
-from hhcore.reading.problems import counted
+from hhcore.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from hhcore.errors import InputError
 from hhcore.plots.style import BLACK, GREEN, LIGHT_GREY, PURPLE, RED, mark_synthetic, panels, styled
-from hhcore.reading.problems import counted
+from hhcore.wording import counted
 
 MOST_PANELS, COLUMNS = 8, 4
 LOOKS = ((GREEN, "o"), (PURPLE, "s"), (RED, "^"), (BLACK, "D"))  # colour and marker, by model

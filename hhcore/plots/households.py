@@ -19,8 +19,8 @@ from hhcore.errors import InputError
 from hhcore.files import refuse_to_overwrite, written_whole
 from hhcore.plots import style
 from hhcore.plots.style import BLACK, GREEN, GREY, LIGHT_GREY, RED, mark_synthetic, panels, styled
-from hhcore.reading.problems import quoted
 from hhcore.reading.records import LineList, as_floats
+from hhcore.wording import quoted
 
 MARKS: dict[str, dict[str, Any]] = {
     "Onset": {"marker": "s", "color": BLACK, "mfc": "none", "ms": 8.5, "mew": 0.9},

@@ -9,9 +9,10 @@ from hhcore.arrays import Flags, Floats
 from hhcore.limits import MAX_GROUPS
 from hhcore.reading import values
 from hhcore.reading.column import Column
-from hhcore.reading.names import BY_GROUP, example, in_line_list, in_table, listing
-from hhcore.reading.problems import in_words, quoted
+from hhcore.reading.names import BY_GROUP, how_to_map, in_line_list, in_table, listing
+from hhcore.reading.resemblance import Guess, hints, is_whole_numbers, point_out
 from hhcore.reading.sheet import Sheet
+from hhcore.wording import in_words, quoted
 
 # A probability rounded to two decimals is out by at most this.
 ROUNDING = 0.005 + 1e-9
@@ -36,7 +37,7 @@ def _groups(names: Any, prefix: str) -> list[str]:
 def parse_household_table(sheet: Sheet) -> tuple[dict[str, Any], Flags]:
     """The fields of a Cohort, and which rows were readable. Errors are left in `sheet.problems`."""
     problems = sheet.problems
-    found = sheet.names.assign(sheet.columns, in_table, problems)
+    found, unused = sheet.settle(sheet.assign(in_table))
     groups = _checked_groups(found, sheet)
     rows = len(sheet.rows)
 
@@ -62,7 +63,7 @@ def parse_household_table(sheet: Sheet) -> tuple[dict[str, Any], Flags]:
         )
         for prefix in BY_GROUP
     }
-    days, count = read("days", values.whole_days), read("count", values.household_count, True)
+    days, count = read("days", values.duration), read("count", values.household_count, True)
     readable = ~np.isinf(np.column_stack([*by_group.values(), days, count])).any(axis=1)
     index = _index_probabilities(
         by_group.pop("index"), by_group["primary"], readable, found, groups, sheet
@@ -73,9 +74,7 @@ def parse_household_table(sheet: Sheet) -> tuple[dict[str, Any], Flags]:
     }
     size = counts.pop("n")
     _check_totals(size, readable, found, groups, sheet)
-    unused = [quoted(c.name) for c in sheet.columns if c not in found.values() and not _is_size(c)]
-    if unused:
-        problems.report(f"No meaning was found for {in_words(unused[:8], len(unused))}", "ignored")
+    _point_out_unused(unused, found, size.sum(axis=1), sheet)
     fields = {
         "groups": tuple(groups),
         "household": _labels(found, sheet),
@@ -104,7 +103,7 @@ def _checked_groups(found: dict[str, Column], sheet: Sheet) -> list[str]:
     if not groups and not faults:
         faults = ["a household table needs n_<group> and infected_<group> for each group."]
     if faults:
-        faults[-1] += f" {listing(sheet.columns)} Map other names with {example('n_adult')}."
+        faults[-1] += f" {listing(sheet.columns)} Map other names with {how_to_map('n_adult')}."
     if len(groups) > MAX_GROUPS:
         faults.append(f"there are {len(groups)} groups; the limit is {MAX_GROUPS}.")
     if faults:
@@ -153,8 +152,26 @@ def _index_probabilities(
     return index
 
 
-def _is_size(column: Column) -> bool:
-    return values.key(column.name) == "size"
+def _point_out_unused(
+    unused: list[Column], found: dict[str, Column], members: np.ndarray, sheet: Sheet
+) -> None:
+    """A count under another name would have each kind of household fitted once."""
+    declined, guesses = sheet.names.declined(in_table), {}
+    for column in unused:
+        numbers, hinted = column.each(values.as_number), hints(column)
+        is_idle = (numbers == members).all() or (np.diff(numbers) == 1).all()  # sizes, or labels
+        if is_whole_numbers(column) and not is_idle and not {"count"} & {*found, *declined}:
+            if "count" in hinted:
+                sheet.problems.refuse(
+                    f"column {quoted(column.name)} may be the number of households of each kind. "
+                    f"If so, give {sheet.problems.offer('columns', {'count': column.name})}. If "
+                    f"each row is one household, give {how_to_map('count', '')}."
+                )
+            if "household" not in found:
+                guesses[column] = Guess("a count of households", "count")
+        if "days" not in found and hinted & {"end", "time"}:
+            guesses[column] = Guess("a length of follow-up", "days")
+    point_out(guesses, declined, sheet.problems)
 
 
 def _check_totals(
@@ -173,7 +190,7 @@ def _check_totals(
         is_total &= 2 * members == members.sum()
         found["household"].refuse(is_total, "is a row of totals. Remove it", sheet.problems)
         readable &= ~is_total
-    for column in filter(_is_size, sheet.columns):
+    if column := found.get("household_size"):
         stated = column.each(lambda text: values.as_number(text) or np.nan)
         column.report(
             readable & (np.abs(stated - members) > 0),
@@ -192,9 +209,9 @@ def _labels(found: dict[str, Column], sheet: Sheet) -> np.ndarray:
     if column is None:
         return numbers
     labels = column.cells()
-    first = np.unique(column.codes, return_index=True)[1]
+    first = np.unique(column.labels(), return_index=True)[1]
     column.report(
-        (first[column.codes] != np.arange(len(labels))) & (labels != ""),
+        (first[column.labels()] != np.arange(len(labels))) & (labels != ""),
         "A household's label is used again",
         "each row counts as a household",
         sheet.problems,

@@ -1,8 +1,9 @@
 """Reading a line list: one row per person (wide) or per test (long)."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,40 +11,71 @@ import pandas as pd
 from hhcore.arrays import Flags
 from hhcore.errors import InputError
 from hhcore.reading import values
+from hhcore.reading.ages import parse_ages
 from hhcore.reading.column import Column
 from hhcore.reading.household_table import is_household_table
-from hhcore.reading.names import example, in_line_list, listing
+from hhcore.reading.meanings import Threshold, ValueMap
 from hhcore.reading.people import People
-from hhcore.reading.problems import Problems, in_words, quoted
+from hhcore.reading.problems import Problems
 from hhcore.reading.records import PEOPLE_COLUMNS, LineList, as_floats
-from hhcore.reading.results import Tests, numbered, read_results, read_tests
+from hhcore.reading.redcap import is_redcap
+from hhcore.reading.results import list_values, parse_results
+from hhcore.reading.roles import find_columns
 from hhcore.reading.sheet import Sheet, Source, open_sheet
+from hhcore.reading.tests import Tests, numbered, parse_tests
+
+_MARKS = {1: "index case", 0: "contact", np.inf: "not understood"}
 
 
 def read_line_list(
     source: Source,
     *,
     columns: Mapping[str, str | None] | None = None,
+    values: ValueMap | None = None,
+    missing: Iterable[Any] | None = None,
+    positive_above: Threshold | None = None,
+    positive_below: Threshold | None = None,
+    header: Sequence[str] | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> LineList:
-    """Read people and their tests from a CSV, TSV or xlsx file, or from a DataFrame.
+    """Read people and their tests from a file or a DataFrame.
 
-    The result has the DataFrames `people`, `tests` and `problems`. Whatever no stated rule can
-    settle raises one InputError that lists it all. docs/data-formats.md has the layouts and rules.
+    The file may be text, a workbook, or one of SPSS, Stata, SAS or R. The result has the
+    DataFrames `people` and `tests`, and `columns`, `values` and `problems`, which say how the file
+    was understood. Whatever no stated rule can settle raises one InputError that lists it all.
 
     columns
         hhcore's names and the file's, as in {"household": "Family no."}. None in place of the
         file's name says that it has no such column.
+    values
+        What a column's values mean, as in {"result": {"2": "positive", "9": None}}, where None is
+        missing. The column has hhcore's name or the file's.
+    missing
+        Codes for a missing value in any column, as in ["-99"].
+    positive_above, positive_below
+        The threshold of a numeric result, or one for each column, as in {"serology": 1.1}.
+    header
+        The names of the columns, in order, for a file that has none.
     date_order
         "dmy", "mdy" or "ymd". Needed only if no date in the file shows the order.
     encoding
         Of a text file that is not Unicode, if the guess in `problems` is wrong.
     sheet
-        The name of a workbook's sheet, if several hold data.
+        The name of a workbook's sheet or of an RData file's data frame, if several hold data.
     """
-    table = open_sheet(source, columns, encoding, sheet)
+    table = open_sheet(
+        source,
+        columns,
+        encoding,
+        sheet,
+        header,
+        values=values,
+        missing=missing,
+        positive_above=positive_above,
+        positive_below=positive_below,
+    )
     if is_household_table(table):
         raise InputError(
             f"{table.problems.source} is a household table, not a line list. Use hh.read_cohort."
@@ -56,29 +88,44 @@ def read_line_list(
 def parse_line_list(sheet: Sheet, date_order: str | None) -> LineList:
     """Read as much as possible. Errors are left in `sheet.problems` for the caller to raise."""
     problems = sheet.problems
-    found = _find_columns(sheet)
-    others = [column for column in sheet.columns if column not in found.values()]
-    found["household"] = _without_decimals(found["household"])
-    who = People(found["household"], found.get("person"), problems)
-    ages = who.ages(found.get("age"), found.get("age_group"))
-    tests, onset, day_zero = read_tests(found, date_order, problems)
-    one_row_each = bool(numbered(found, "result")) or "test_date" not in found
+    found, others = find_columns(sheet)
+    homeless = found["household"].is_declared() & ~found["household"].each(bool, bool)
+    if homeless.all():
+        problems.stop("every household's label is declared missing.")
+    found = {role: column.only(~homeless) for role, column in found.items()}
+    others = [column.only(~homeless) for column in others]
+    household = _without_decimals(found["household"])
+    who = People(household, found.get("person"), problems)
+    ages = parse_ages(found, who, problems)
+    is_named = "result" in found and sheet.names.is_mapped(found["result"].name)
+    tests, onset, end, day_zero = parse_tests(found, date_order, is_named, problems)
+    is_wide = bool(numbered(found, "result")) or "test_date" not in found
+    one_row_each = is_wide and not is_redcap(sheet)
     new, duplicates = _without_repeats(tests, who, one_row_each, found.get("person"), problems)
 
     people = {
-        "household": found["household"].cells()[who.first],
+        "household": household.cells()[who.first],
         **ages,
         "onset": who.lowest(onset, found.get("onset"), "the earliest is used"),
-        "row": sheet.rows[who.first],
+        "follow_up_end": -who.lowest(-end, found.get("follow_up_end"), "the latest is used"),
+        "row": household.rows[who.first],
     }
     if column := found.get("person"):
         people["person"] = column.cells()[who.first]
     if column := found.get("serology"):
-        serology = read_results([column], problems)[0][:, 0]
+        serology = parse_results([column], problems)[0][:, 0]
         people["serology"] = -who.lowest(-serology, column, "any positive result counts")
     if column := found.get("index_case"):
-        marks = column.numbers(values.mark, problems)
-        people["index_case"] = -who.lowest(-marks, column, "any mark counts") == 1
+        marks = column.interpret(values.mark, problems, np.inf)
+        list_values(column, [_MARKS.get(mark, "missing") for mark in marks], problems)
+        marked = np.array(marks)[column.codes]
+        people["index_case"] = -who.lowest(-marked, column, "any mark counts") == 1
+    if column := found.get("household_size"):
+        _report_unlisted(column, household, who, problems)
+    # These have served their turn, but someone may still want to group by them.
+    others += [
+        found[role] for role in ("household_size", "age_months", "age_unit") if role in found
+    ]
     for column in others:
         name = column.name
         while name in people or name in PEOPLE_COLUMNS:
@@ -92,59 +139,44 @@ def parse_line_list(sheet: Sheet, date_order: str | None) -> LineList:
     by_test = {name: array[order] for name, array in {"member": member, **by_test}.items()}
     lines = LineList.from_frames(people, by_test)
     _report_oddities(lines.people, found, who, problems)
-    _report_absences(found, others, sheet)
-    age_column = found.get("age_group") or found.get("age")
     return replace(
         lines,
-        problems=problems.to_frame(),
+        account=problems.account(),
         day_zero=day_zero,
         duplicates=duplicates,
+        homeless=int(homeless.sum()),
         name=problems.source,
         path=sheet.path,
-        age_column=age_column.name if age_column else "age",
     )
-
-
-def _find_columns(sheet: Sheet) -> dict[str, Column]:
-    problems = sheet.problems
-    usable = [c for c in sheet.columns if sheet.names.is_mapped(c.name) or not _is_false_friend(c)]
-    found = sheet.names.assign(usable, in_line_list, problems)
-    wide = numbered(found, "result")
-    for name in ["test_date"] if wide else [f"test_date{k}" for k in numbered(found, "test_date")]:
-        found.pop(name, None)  # belongs to the other layout
-    missing = [name for name in ("household", "result") if name not in found]
-    if wide and "result" in missing:
-        missing.remove("result")
-    if missing:
-        problems.refuse(
-            f"there is no {' or '.join(map(repr, missing))} column. {listing(sheet.columns)} Say "
-            f"which is which, as in {example(missing[0])}. A household table would need "
-            "n_<group> and infected_<group> instead."
-        )
-        problems.stop_if_any()
-    if "test_date" in found and "person" not in found and not sheet.names.declines("person"):
-        problems.refuse(
-            "there is no 'person' column to show which tests are the same person's. Name it with "
-            f"{example('person')} or, if each row is another person, use {example('person', '')}."
-        )
-    return found
 
 
 def _without_decimals(labels: Column) -> Column:
     """pandas saves numbered households as 1.0, 2.0, … once their column has held a gap."""
     if all(re.fullmatch(r"\d+\.0", text) for text in labels.texts):
-        return replace(labels, texts=[text[:-2] for text in labels.texts])
+        return labels.meaning([text[:-2] for text in labels.texts])
     return labels
 
 
-def _is_false_friend(column: Column) -> bool:
-    """'case' may number people or say who fell ill; 'index' may mark a case or number the rows."""
-    if values.key(column.name) not in ("case", "index"):
-        return False
-    answers = {text for text in column.texts[:20] if not values.is_missing(text)}
-    if values.key(column.name) == "case":
-        return not any(np.isnan(values.result(text)) for text in answers)
-    return any(text.isdigit() and text.lstrip("0") not in ("", "1") for text in answers)
+def _report_unlisted(sizes: Column, household: Column, who: People, problems: Problems) -> None:
+    """Members who have no row are at risk too, and may have passed the infection on."""
+    home = household.labels()
+    listed = np.bincount(home[who.first], minlength=home.max() + 1)[home]
+    stated = sizes.each(values.as_number)
+    first = np.zeros(len(home), dtype=bool)
+    given = np.flatnonzero(~np.isnan(stated))
+    first[given[np.unique(home[given], return_index=True)[1]]] = True
+    sizes.report(
+        first & (stated > listed),
+        "A household's stated size is more than its rows, so some members are unlisted",
+        "only those listed count. Add a row for each of the others",
+        problems,
+    )
+    sizes.report(
+        first & (stated < listed),
+        "A household's stated size is less than the number of people listed",
+        "all of them count. Check for two households under one label",
+        problems,
+    )
 
 
 def _without_repeats(
@@ -210,35 +242,8 @@ def _report_oddities(
             "they count as infected",
             problems,
         )
-        column.refuse(
-            rows_of(marked & (positive == 0)),
-            "is the mark of an index case whose every test is negative. Add the positive test, "
-            "or remove the mark",
-            problems,
-        )
     problems.report(
         "A member has no conclusive test",
         "the rule for untested members applies",
         people["row"][np.isnan(positive) & ~marked].tolist(),
     )
-    if column := found.get("age") or found.get("age_group"):
-        ageless = people["age_from"].isna().to_numpy() & (people["age_group"] == "").to_numpy(bool)
-        action = "the household cannot be grouped by age"
-        column.report(rows_of(ageless), "An age is missing", action, problems)
-
-
-def _report_absences(found: dict[str, Column], others: list[Column], sheet: Sheet) -> None:
-    """A misspelt header would otherwise pass as a study that did not record that column."""
-    stand_ins = {"age_group": "age", "index_case": "onset"}
-    present = {stand_ins.get(name, name).rstrip("0123456789") for name in found}
-    absent = [
-        name
-        for name in ("person", "age", "onset", "test_date")
-        if name not in present and not sheet.names.declines(name)
-    ]
-    if absent and others:
-        unused = in_words([quoted(column.name) for column in others[:8]], len(others))
-        sheet.problems.report(
-            f"No column was found for {in_words(absent)}, and no meaning for {unused}",
-            f"if one is the other, say so, as in {example(absent[0])}",
-        )

@@ -1,33 +1,79 @@
-"""Collecting everything that is wrong with a file, so that one message can list it all."""
+"""Collecting what was understood of a file and what was wrong, so that it can all be told."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NoReturn
 
 import pandas as pd
 
 from hhcore.errors import InputError
+from hhcore.options import merged, option
+from hhcore.wording import name_rows, quoted, some
 
 LISTED_OF_EACH_KIND = 50
-LONGEST_QUOTATION = 60
-PROBLEM_COLUMNS = ["row", "column", "value", "problem", "action"]
+UNUSED = "and is not used"  # how every finding about an unused column ends
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """What hhcore made of a file."""
+
+    columns: pd.DataFrame
+    values: pd.DataFrame
+    problems: pd.DataFrame
+    suggested: dict[str, Any]  # options that would mend the problems
+
+
+NO_ACCOUNT = Account(
+    pd.DataFrame(columns=["column", "read_as", "note"]),
+    pd.DataFrame(columns=["column", "value", "count", "meaning"]),
+    pd.DataFrame(columns=["row", "column", "value", "problem", "action"]),
+    {},
+)
+
+
+class Accounted:
+    """Something that was read from a file, and can say how."""
+
+    account: Account
+
+    @property
+    def columns(self) -> pd.DataFrame:
+        """Every column of the file: hhcore's name for it (`read_as`), or a `note` on why not."""
+        return self.account.columns
+
+    @property
+    def values(self) -> pd.DataFrame:
+        """Each value in a column of results or of index marks, with its count and meaning."""
+        return self.account.values
+
+    @property
+    def problems(self) -> pd.DataFrame:
+        """What was odd in the file and what was done about it, by row and column."""
+        return self.account.problems
 
 
 class Problems:
-    """Two lists: errors, which stop the reading, and findings, which a stated rule settles.
+    """Errors, which stop the reading, and findings, which a stated rule settles.
 
     Rows are numbered as a spreadsheet numbers them. Those of a DataFrame count from 1.
     """
 
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, earlier: Account = NO_ACCOUNT) -> None:
         self.source = source
         self.errors: list[str] = []
         self._unlisted = 0
-        self._findings: list[tuple[int | None, str, str, str, str]] = []
+        self._advice: dict[str, None] = {}
+        self.columns: list[tuple[str, str, str]] = _rows(earlier.columns)
+        self.values: list[tuple[str, str, int, str]] = _rows(earlier.values)
+        self.findings: list[tuple[Any, str, str, str, str]] = _rows(earlier.problems)
+        self.suggested = dict(earlier.suggested)
 
     def refuse(self, cause: str) -> None:
         """Record an error that already says where it is."""
         self.errors.append(cause)
 
-    def refuse_each(self, count: int, causes: Iterable[str]) -> None:
+    def refuse_each(self, count: int, causes: Iterable[str], advice: str = "") -> None:
         """Record `count` errors of one kind. Only those that will be shown are worded."""
         self.errors.extend(
             cause for _, cause in zip(range(LISTED_OF_EACH_KIND), causes, strict=False)
@@ -35,6 +81,8 @@ class Problems:
         if count > LISTED_OF_EACH_KIND:
             self.errors.append(f"… and {count - LISTED_OF_EACH_KIND:,} more of the same kind.")
             self._unlisted += count - LISTED_OF_EACH_KIND - 1
+        if count and advice:
+            self._advice[advice] = None
 
     def report(
         self,
@@ -46,62 +94,77 @@ class Problems:
     ) -> None:
         """Record a finding and what was done about it, in these rows or in the file as a whole."""
         texts = iter(values)
-        self._findings.extend((row, column, next(texts, ""), problem, action) for row in rows)
+        self.findings.extend((row, column, next(texts, ""), problem, action) for row in rows)
+
+    def offer(self, keyword: str, value: Any) -> str:
+        """Word an option for a message, and keep it for the command that `check` ends with."""
+        self.suggested = merged(self.suggested, {keyword: value})
+        return option(keyword, value)
+
+    def mark_used(self, column: str, role: str) -> None:
+        """Record a late use of a column, and withdraw what was said of it as an unused one."""
+        self.columns = [
+            (name, ", ".join(filter(None, [old, role])), "")
+            if name == column
+            else (name, old, note)
+            for name, old, note in self.columns
+        ]
+        self.findings = [f for f in self.findings if f[1] != column or not f[3].endswith(UNUSED)]
+        offered = self.suggested.pop("columns", {})
+        if others := {ours: theirs for ours, theirs in offered.items() if theirs != column}:
+            self.suggested["columns"] = others
+
+    def stop(self, cause: str) -> NoReturn:
+        """Record an error that nothing can be read beyond, and raise."""
+        self.refuse(cause)
+        raise self._refusal()
 
     def stop_if_any(self) -> None:
         """Raise one InputError that lists every error so far."""
-        if len(self.errors) == 1:
-            raise InputError(f"{self.source}: {self.errors[0]}")
         if self.errors:
-            listed = "".join(f"\n  {error}" for error in self.errors)
-            total = len(self.errors) + self._unlisted
-            raise InputError(f"{self.source} has {total:,} problems:{listed}")
+            raise self._refusal()
 
-    def to_frame(self) -> pd.DataFrame:
-        """The findings, those about the whole file first and then by row."""
-        ordered = sorted(self._findings, key=lambda finding: finding[0] or 0)
-        return pd.DataFrame(ordered, columns=PROBLEM_COLUMNS).astype({"row": "Int64"})
+    def _refusal(self) -> InputError:
+        if len(self.errors) == 1:
+            error = InputError(" ".join([f"{self.source}:", *self.errors, *self._advice]))
+        else:
+            heading = f"{self.source} has {len(self.errors) + self._unlisted:,} problems:"
+            error = InputError("\n".join(["\n  ".join([heading, *self.errors]), *self._advice]))
+        error.account = self.account()
+        return error
 
-
-def summarise(findings: pd.DataFrame) -> tuple[str, ...]:
-    """One sentence for each kind of finding."""
-    rows_of: dict[tuple[str, str], dict[int, None]] = {}
-    for row, problem, action in zip(
-        findings["row"], findings["problem"], findings["action"], strict=True
-    ):
-        rows = rows_of.setdefault((problem, action), {})
-        if row is not pd.NA:
-            rows[row] = None
-    return tuple(
-        f"{problem}{f' ({name_rows(list(rows))})' if rows else ''}: {action}."
-        for (problem, action), rows in rows_of.items()
-    )
+    def account(self) -> Account:
+        """Findings about the whole file come first, and the others by row."""
+        ordered = sorted(self.findings, key=lambda f: 0 if pd.isna(f[0]) else f[0])
+        return Account(
+            pd.DataFrame(self.columns, columns=NO_ACCOUNT.columns.columns),
+            pd.DataFrame(self.values, columns=NO_ACCOUNT.values.columns),
+            pd.DataFrame(ordered, columns=NO_ACCOUNT.problems.columns).astype({"row": "Int64"}),
+            self.suggested,
+        )
 
 
-def name_rows(rows: Sequence[int]) -> str:
-    """'row 4', or 'rows 4, 9 and 12', shortened when there are many."""
-    return f"row{'s' * (len(rows) > 1)} {in_words([str(row) for row in rows[:8]], len(rows))}"
+def _rows(table: pd.DataFrame) -> list[Any]:
+    return list(zip(*(cells.tolist() for _, cells in table.items()), strict=True))
 
 
-def in_words(items: Sequence[str], total: int | None = None) -> str:
-    """'a, b and c'. With `total`, the items are the first few of that many."""
-    if total is not None and total > len(items):
-        items = [*items, f"{total - len(items):,} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    """'1 household', '1,200 households'."""
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
-def quoted(text: object) -> str:
-    """A user's text inside a message: short, and with control characters spelt out."""
-    text = str(text)
-    return repr(text if len(text) <= LONGEST_QUOTATION else text[:LONGEST_QUOTATION] + "…")
-
-
-def option(keyword: str, value: object) -> str:
-    """Name an option both ways, since a message cannot know how hhcore was called."""
-    shown = ",".join(map(str, value)) if isinstance(value, list) else value
-    return f"{keyword}={value!r} (--{keyword.replace('_', '-')} {shown})"
+def as_notes(findings: pd.DataFrame) -> tuple[str, ...]:
+    """One sentence for each kind of finding, with its rows, its columns and any few values."""
+    kinds: dict[tuple[str, str], tuple[dict[Any, None], ...]] = {}
+    for *place, problem, action in _rows(findings):
+        for seen, part in zip(
+            kinds.setdefault((problem, action), ({}, {}, {})), place, strict=True
+        ):
+            if not pd.isna(part) and part != "":
+                seen[part] = None
+    notes = []
+    for (problem, action), (rows, columns, values) in kinds.items():
+        unnamed = [column for column in columns if quoted(column) not in problem]
+        where = [
+            some(list(values)) * (len(values) <= 4),
+            f"column{'s' * (len(unnamed) > 1)} {some(unnamed, 3)}" * bool(unnamed),
+            name_rows(list(rows), 20 if len(rows) <= 20 else 8) * bool(rows),
+        ]
+        place = "; ".join(filter(None, where))
+        notes.append(f"{problem}{f' ({place})' if place else ''}: {action}.")
+    return tuple(notes)

@@ -1,7 +1,7 @@
 """The line list, once it has been read: who lives where, and how they tested."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -10,16 +10,25 @@ import numpy as np
 import pandas as pd
 
 from hhcore.arrays import Floats, Ints
-from hhcore.reading.problems import PROBLEM_COLUMNS, counted
+from hhcore.reading.problems import NO_ACCOUNT, Account, Accounted
+from hhcore.wording import counted
 
 PEOPLE_COLUMNS = (
     *("household", "person", "age", "age_group", "age_from", "age_below", "onset", "positive"),
-    *("serology", "index_case", "first_test", "first_positive", "last_test", "row"),
+    *(
+        "serology",
+        "index_case",
+        "first_test",
+        "first_positive",
+        "last_test",
+        "follow_up_end",
+        "row",
+    ),
 )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LineList:
+class LineList(Accounted):
     """People and their tests. Times are day numbers (floats), NaN where unknown.
 
     people
@@ -34,6 +43,7 @@ class LineList:
         serology                <NA> with no conclusive result (dtype "boolean")
         index_case              the file marks this person as a primary case
         first_test, first_positive, last_test       days
+        follow_up_end           the last day on which the person was followed, if it is recorded
         row                     the person's first row in the file
 
         The file's other columns follow, as text.
@@ -47,20 +57,25 @@ class LineList:
         day_lost                the true day was overwritten; `day` is the latest it can have been,
                                 or NaN for the surplus tests that overwrote it
         positive                <NA> if inconclusive (dtype "boolean")
-    problems
-        What was odd in the file and what was done about it: row, column, value, problem, action.
+    columns, values, problems
+        What became of each column, what each result means, and what was odd.
     day_zero
         The calendar date of day 0, if the file has dates rather than day numbers.
     """
 
     people: pd.DataFrame
     tests: pd.DataFrame
-    problems: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=PROBLEM_COLUMNS))
+    account: Account = NO_ACCOUNT
     day_zero: date | None = None
     duplicates: int = 0  # repeated entries of a person, which `people` holds once
+    homeless: int = 0  # rows left out because the user declared their household missing
     name: str = "The line list"  # how messages refer to it
     path: Path | None = None
-    age_column: str = "age"  # the file's own name for it
+
+    def header(self, *roles: str) -> str:
+        """The file's own name for the first of these columns that it has."""
+        known = dict(zip(self.columns["read_as"], self.columns["column"], strict=True))
+        return str(next((known[role] for role in roles if role in known), roles[0]))
 
     @property
     def synthetic(self) -> bool:
@@ -110,6 +125,7 @@ class LineList:
             "first_test": smallest(day, member, count),
             "first_positive": smallest(np.where(result == 1, day, np.nan), member, count),
             "last_test": largest(day, member, count),
+            "follow_up_end": as_floats(people.get("follow_up_end", unknown)),
             "row": np.asarray(people.get("row", numbers)),
         }
         others = {name: np.asarray(people[name]) for name in people if name not in columns}

@@ -1,160 +1,123 @@
-"""Tests and onsets, from a long line list (one test a row) or a wide one (numbered columns)."""
+"""What the cells of a column of results mean, and refusing those that could mislead."""
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 
-from hhcore.arrays import Flags, Floats, Ints
+from hhcore.arrays import Flags, Floats
+from hhcore.options import option
 from hhcore.reading import values
 from hhcore.reading.column import Column
-from hhcore.reading.problems import Problems, quoted
-from hhcore.reading.times import read_times
+from hhcore.reading.problems import Problems
+from hhcore.wording import counted, in_words, name_rows, quoted
+
+# Remarks that nobody could foresee pass as inconclusive up to this share of the results.
+STRAY_SHARE = 0.005
+# With more different numbers than this, a column holds measurements rather than codes.
+MOST_CODES = 6
+UNKNOWN = "not understood"
 
 
-@dataclass(frozen=True, eq=False)
-class Tests:
-    """One entry per test, by row of the file and then from left to right."""
-
-    entry: Ints  # position among the rows of data
-    day: Floats
-    positive: Floats  # 1, 0 or NaN
-    day_lost: Flags
-
-
-def numbered(found: dict[str, Column], name: str) -> dict[int, Column]:
-    """The columns `name1`, `name2`, …, in that order."""
-    suffixes = {standard.removeprefix(name): column for standard, column in found.items()}
-    return dict(sorted((int(k), column) for k, column in suffixes.items() if k.isdigit()))
-
-
-def read_results(columns: Sequence[Column], problems: Problems) -> tuple[Floats, Flags]:
+def parse_results(columns: Sequence[Column], problems: Problems) -> tuple[Floats, Flags]:
     """Each cell's result (1, 0 or NaN) and whether it records a test, one column per column."""
-    words = {values.plain(text) for column in columns for text in column.texts}
-    # Beside POS and NEG, a dash is more likely a way of leaving the cell empty.
-    dash_is_empty = "+" not in words and any(values.result(word) == 0 for word in words - {"-"})
+    columns = _without_empty_dashes(columns, problems)
+    meanings = [[_meaning(text) for text in column.texts] for column in columns]
+    tally: Counter[str] = Counter()
+    for column, meant in zip(columns, meanings, strict=True):
+        for meaning, cells in zip(meant, column.counts().tolist(), strict=True):
+            tally[meaning] += cells
+    few = tally[UNKNOWN] <= STRAY_SHARE * (tally["positive"] + tally["negative"])
+    few &= min(tally["positive"], tally["negative"]) > 0
+
     results, written = [], []
-    for column in columns:
-        if (
-            dash_is_empty
-            and (dash := column.each(lambda text: values.plain(text) == "-", bool)).any()
-        ):
-            column.report(
-                dash, "A dash among results in words", "it is taken as no result", problems
-            )
-            column = column.without(dash)
-        results.append(column.each(values.result))
-        written.append(~column.each(values.not_tested, bool))
+    for column, meant in zip(columns, meanings, strict=True):
+        for at, text in enumerate(column.texts):
+            if meant[at] == UNKNOWN and few and not values.may_be_result(text):
+                meant[at] = UNKNOWN if column.written[at] in column.declared else "inconclusive"
+        list_values(column, meant, problems)
+        cells = np.array(meant)[column.codes]
+        results.append(np.select([cells == "positive", cells == "negative"], [1.0, 0.0], np.nan))
+        written.append(cells != "missing")
         column.report(
-            written[-1] & np.isnan(results[-1]),
+            cells == "inconclusive",
             "An inconclusive or unknown result",
             "it counts as neither positive nor negative",
             problems,
         )
+        if UNKNOWN in meant:
+            _refuse_unknown(column, cells == UNKNOWN, tally["negative"] > 0, problems)
+        elif not tally["negative"]:
+            _refuse_half_mapped(column, cells == "positive", problems)
     return np.column_stack(results), np.column_stack(written)
 
 
-def read_tests(
-    found: dict[str, Column], date_order: str | None, problems: Problems
-) -> tuple[Tests, Floats, date | None]:
-    """The tests, each row's onset, and the date of day 0."""
-    wide = numbered(found, "result")
-    results = list(wide.values()) if wide else [found["result"]]
-    dates = [found.get(f"test_date{k}") for k in wide] if wide else [found.get("test_date")]
-    for k, column in numbered(found, "test_date").items():
-        if wide and k not in wide:
-            problems.refuse(f"column {quoted(column.name)} has no column of results to go with it.")
-    positive, written = read_results(results, problems)
-    if np.isnan(positive).all():
-        seen = [text for text in results[0].texts if text][:1]
-        problems.refuse(
-            f"column {quoted(results[0].name)} has no positive or negative result"
-            f"{f', only text such as {quoted(seen[0])}' if seen else ''}. Write results as POS "
-            "and NEG, yes and no, or 1 and 0."
-        )
+def list_values(column: Column, meanings: Sequence[str], problems: Problems) -> None:
+    """Record each value's count and meaning, the commonest first."""
+    tally: Counter[tuple[str, str]] = Counter()
+    for written, text, meaning, cells in zip(
+        column.written, column.texts, meanings, column.counts().tolist(), strict=True
+    ):
+        labelled = text not in (written, "") and written not in column.declared
+        tally[f"{written} ({text})" if labelled else written, meaning] += cells
+    problems.values += [(column.name, v, n, meaning) for (v, meaning), n in tally.most_common()]
 
-    nothing = Column("", [""], np.zeros_like(results[0].codes), results[0].rows)
-    days = [column or nothing for column in dates]
-    surplus = _surplus_results(days, written, problems)
-    lost = ~np.isnan(surplus)
-    days = [
-        column.without(gone) if gone.any() else column
-        for column, gone in zip(days, lost.T, strict=True)
+
+def _meaning(text: str) -> str:
+    if not np.isnan(result := values.result(text)):
+        return "positive" if result else "negative"
+    if values.not_tested(text):
+        return "missing"
+    return "inconclusive" if values.is_inconclusive(text) else UNKNOWN
+
+
+def _without_empty_dashes(columns: Sequence[Column], problems: Problems) -> Sequence[Column]:
+    """Beside POS and NEG, a dash is more likely a way of leaving the cell empty."""
+    words = {values.plain(text) for column in columns for text in column.texts}
+    if "+" in words or not any(values.result(word) == 0 for word in words - {"-"}):
+        return columns
+    cleared = []
+    for column in columns:
+        dash = column.each(lambda text: values.plain(text) == "-", bool)
+        column.report(dash, "A dash among results in words", "it is taken as no result", problems)
+        cleared.append(column.meaning(["" if values.plain(t) == "-" else t for t in column.texts]))
+    return cleared
+
+
+def _refuse_unknown(column: Column, wrong: Flags, has_negative: bool, problems: Problems) -> None:
+    codes, cells = np.unique(column.codes[wrong], return_counts=True)
+    listed = [
+        f"{column.shown(code)} ({name_rows(column.rows[column.codes == code].tolist(), 3)})"
+        for code in codes[np.argsort(-cells, kind="stable")[:5]]
     ]
-    (onset, *times), day_zero = read_times(
-        [found.get("onset", nothing), *days], date_order, problems
-    )
-    day = np.column_stack(times)
-    for k in reversed(range(len(days) - 1)):
-        day[lost[:, k], k] = day[lost[:, k], k + 1]
-
-    for column, blank in zip(results, (~written & ~np.isnan(day)).T, strict=True):
-        column.report(
-            blank,
-            "A test has a date but no result",
-            "it counts as neither positive nor negative",
-            problems,
+    read = [values.as_number(values.plain(column.texts[code])) for code in codes]
+    numbers = [number for number in read if number is not None]
+    uncodelike = [n for n in numbers if n % 1 or (n > 9 and not values.is_usual_code(n))]
+    if uncodelike or len(numbers) > MOST_CODES:
+        advice = (
+            "If these are measurements, give the threshold for a positive result: "
+            f"{problems.offer('positive_above', {column.name: 'NUMBER'})}, or for Ct values "
+            f"{option('positive_below', {column.name: 'NUMBER'})}. If they are codes, map each, as "
+            f"in {option('values', {column.name: {column.written[codes[0]]: 'positive'}})}."
         )
-    if not np.isnan(day).all():
-        for column, undated in zip(results, ((positive == 1) & np.isnan(day)).T, strict=True):
-            column.report(
-                undated, "A positive test has no date", "it counts, without a day", problems
-            )
-
-    overall = _overall_results(found.get("result") if wide else None, positive, problems)
-    extra = np.column_stack([surplus, overall])
-    done = np.hstack([written | ~np.isnan(day), ~np.isnan(extra)])
-    tests = Tests(
-        entry=np.nonzero(done)[0],
-        day=np.hstack([day, np.full(extra.shape, np.nan)])[done],
-        positive=np.hstack([positive, extra])[done],
-        day_lost=np.column_stack([lost, lost, np.zeros(len(lost), dtype=bool)])[done],
-    )
-    return tests, onset, day_zero
-
-
-def _surplus_results(days: Sequence[Column], written: Flags, problems: Problems) -> Floats:
-    """Results that ran on into the first day cells, in a row with more tests than columns.
-
-    This happened to four people in the Bnei Brak file. Their remaining days are under the right
-    headers, so each lost day is no later than the next one recorded.
-    """
-
-    def in_words(text: str) -> float:
-        return np.nan if values.as_number(text) is not None else values.result(text)
-
-    surplus = np.full(written.shape, np.nan)
-    running = written.all(axis=1) & ~days[-1].each(values.is_missing, bool)
-    for k, column in enumerate(days[:-1]):
-        if not running.any():
-            break
-        words = column.each(in_words)
-        running &= ~np.isnan(words) & column.each(lambda text: not values.is_missing(text), bool)
-        surplus[running, k] = words[running]
-        column.report(
-            running,
-            "More tests than columns, so surplus results overwrote the first test days",
-            "the results are kept, and the next recorded day stands in for each lost one",
-            problems,
+    else:
+        # Where 2 is a result and 0 is not, 1 may well be the negative.
+        doubtful = wrong | (
+            column.each(lambda text: values.as_number(text) == 1, bool) & (not has_negative)
         )
-    return surplus
+        advice = f"{column.ask_meaning(doubtful, problems)} Here it may be positive or negative."
+    problems.refuse(
+        f"column {quoted(column.name)} has {counted(int(cells.sum()), 'result')} that hhcore does "
+        f"not understand: {in_words(listed, len(codes))}. {advice}"
+    )
 
 
-def _overall_results(summary: Column | None, positive: Floats, problems: Problems) -> Floats:
-    """What a wide file's overall result adds to its numbered tests, as one more undated test."""
-    if summary is None:
-        return np.full(len(positive), np.nan)
-    overall = read_results([summary], problems)[0][:, 0]
-    any_positive = (positive == 1).any(axis=1)
-    summary.report(
-        (overall == 0) & any_positive,
-        "The overall result is negative but a test is positive",
-        "the person counts as positive",
-        problems,
-    )
-    adds = ((overall == 1) & ~any_positive) | ((overall == 0) & np.isnan(positive).all(axis=1))
-    summary.report(
-        adds, "No test shows the overall result", "it counts as a test without a day", problems
-    )
-    return np.where(adds, overall, np.nan)
+def _refuse_half_mapped(column: Column, positive: Flags, problems: Problems) -> None:
+    """Of results coded 1 and 2, mapping only 2 to positive would make everyone a case."""
+    declared = column.is_declared()
+    assumed = positive & ~declared & column.each(lambda text: values.as_number(text) == 1, bool)
+    if assumed.any() and (positive & declared).any():
+        problems.refuse(
+            f"column {quoted(column.name)} would have no negative result, since '1' counts as "
+            f"positive too. {column.ask_meaning(assumed, problems)}"
+        )

@@ -2,42 +2,34 @@
 
 import os
 import re
-import unicodedata
-from array import array
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from itertools import count
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from hhcore.arrays import Flags, Ints
+from hhcore.arrays import Ints
 from hhcore.errors import InputError
-from hhcore.limits import MAX_FILE_BYTES
+from hhcore.options import option
 from hhcore.reading.column import Column
-from hhcore.reading.names import Names
-from hhcore.reading.problems import Problems, option
-from hhcore.reading.text import HEADER_WITHIN, decode, split_rows
+from hhcore.reading.formats.detect import load
+from hhcore.reading.formats.frames import frame_columns
+from hhcore.reading.formats.labelled import PROGRAMS, labelled_columns
+from hhcore.reading.formats.text import choose_separator, decode, split_rows
+from hhcore.reading.formats.workbook import workbook_rows
+from hhcore.reading.grid import split_columns
+from hhcore.reading.meanings import Meanings
+from hhcore.reading.names import Names, Role
+from hhcore.reading.problems import Problems
 from hhcore.reading.values import NOT_AVAILABLE
-from hhcore.reading.workbook import cell_text, workbook_rows
-from hhcore.reading.writing import unprotect
+from hhcore.wording import counted, quoted
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
-MAX_COLUMNS = 16_384  # as many as a spreadsheet has
-
-# Byte-order and direction marks are invisible, and common around Hebrew text.
-_INVISIBLE = re.compile("[\0\ufeff\u200b\u200e\u200f\u202a-\u202e\u2066-\u2069]")
 # What pandas and R call a column that had no name.
 _NAMELESS = re.compile(r"unnamed: ?\d+|\.\.\.\d+|", re.IGNORECASE)
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old (xls) or password-protected workbook. Save it as xlsx or CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
-    b"%PDF": "a PDF document. Save the data as CSV or xlsx",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +40,28 @@ class Sheet:
     rows: Ints
     row_names: Column | None  # the nameless first column that R and pandas write
     names: Names
+    meanings: Meanings
     problems: Problems
     path: Path | None
+
+    def assign(
+        self, role_of: Callable[[str], Role], wanted: Callable[[Column], bool] = lambda _: True
+    ) -> dict[str, Column]:
+        """The columns that have a role, by hhcore's name for it and in the file's order."""
+        usable = [c for c in self.columns if self.names.is_mapped(c.name) or wanted(c)]
+        return self.names.assign(usable, role_of, self.problems)
+
+    def settle(self, found: dict[str, Column]) -> tuple[dict[str, Column], list[Column]]:
+        """Record what became of each column, and give those used and unused their meanings."""
+        unused = [column for column in self.columns if column not in found.values()]
+        columns, roles = [*found.values(), *unused], [*found, *[""] * len(unused)]
+        if self.row_names is not None:
+            self.problems.columns.append(("", "", "row names"))
+        for column in self.columns:
+            role = ", ".join(name for name, holder in found.items() if holder is column)
+            self.problems.columns.append((column.name, role, "" if role else "not used"))
+        meant = self.meanings.apply(columns, roles, self.problems)
+        return dict(zip(found, meant, strict=False)), meant[len(found) :]
 
 
 def open_sheet(
@@ -57,170 +69,61 @@ def open_sheet(
     columns: Mapping[str, str | None] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    header: Sequence[str] | None = None,
+    **meanings: Any,
 ) -> Sheet:
-    """Read a CSV, TSV or xlsx file, told apart by its content, or take a DataFrame."""
-    names = Names(columns)
+    """Read a file of any format, told apart by its content, or take a DataFrame."""
+    names, meant = Names(columns), Meanings(**meanings)
     if isinstance(source, pd.DataFrame):
         if encoding is not None or sheet is not None:
             raise InputError("encoding and sheet apply to files, not to a DataFrame.")
-        return _tidy(_frame_columns(source), names, Problems("The DataFrame"), None)
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"Give a file's path or a DataFrame, not a {type(source).__name__}.")
-    problems = Problems(str(source))
-    path = Path(os.path.expanduser(source))
-    content = _content(path)
-    is_workbook = content.startswith(b"PK\x03\x04")
-    if is_workbook:
-        rows = workbook_rows(content, sheet, names.familiar, problems)
-    elif sheet is not None:
-        raise InputError(f"{source} is a text file, so {option('sheet', sheet)} cannot apply.")
+        path, problems, found = None, Problems("The DataFrame"), frame_columns(source)
+    elif isinstance(source, str | os.PathLike):
+        path, problems = Path(os.path.expanduser(source)), Problems(str(source))
+        found = _file_columns(path, encoding, sheet, header is None, names, problems)
     else:
-        rows = split_rows(decode(content, encoding, problems), names.familiar, problems.source)
-    found = _below_header(*_grid(rows, problems), names, problems, ragged=not is_workbook)
-    return _tidy(found, names, problems, path.resolve())
+        raise InputError(f"Give a file's path or a DataFrame, not a {type(source).__name__}.")
+    if header is not None:
+        found = _named(found, header, problems)
+    found, row_names = _tidy(found, problems)
+    return Sheet(found, found[0].rows, row_names, names, meant, problems, path and path.resolve())
 
 
-def _content(path: Path) -> bytes:
-    try:
-        size = path.stat().st_size
-        if not path.is_file():
-            raise InputError(f"{path} is not a file. Give a CSV, TSV or xlsx file.")
-        if size > MAX_FILE_BYTES:
-            raise InputError(
-                f"{path} is {size / 1e6:,.1f} MB; the limit is {MAX_FILE_BYTES / 1e6:.0f} MB."
-            )
-        content = path.read_bytes()
-    except InputError:
-        raise
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from error
-    for signature, kind in _OTHER_FORMATS.items():
-        if content.startswith(signature):
-            raise InputError(f"{path} is {kind}.")
-    return content
-
-
-def _trimmed(text: str) -> str:
-    if not text.isascii() or "\0" in text:
-        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
-    return text.strip()
-
-
-def _distinct(texts: Iterable[str]) -> tuple[Ints, np.ndarray]:
-    """Number the texts, giving equal ones the same number and the empty one 0."""
-    codes, distinct = pd.factorize(np.array(["", *texts], dtype=object))
-    return codes[1:], distinct
-
-
-def _frame_columns(frame: pd.DataFrame) -> list[Column]:
-    rows = np.arange(1, len(frame) + 1)
-    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-    named = [(level.name, level) for level in levels if level.name not in (None, *frame.columns)]
-    columns = []
-    for name, values in [*named, *frame.items()]:
-        # Mixed objects may be unhashable, or equal without reading alike, as 1 and True are.
-        own, distinct = pd.factorize(values.map(cell_text) if values.dtype == object else values)
-        codes, texts = _distinct([*(_trimmed(cell_text(value)) for value in distinct), ""])
-        columns.append(Column.from_codes(_trimmed(cell_text(name)), texts, codes[own], rows))
-    return columns
-
-
-def _grid(
-    rows: Iterable[list[str]], problems: Problems
-) -> tuple[np.ndarray, np.ndarray, Ints, Ints]:
-    """The different texts; a grid of their numbers; and each row's place and length in the file."""
-    seen: dict[str, int] = defaultdict(count().__next__)
-    cells, places, lengths = array("i"), array("q"), array("q")
-    for place, row in enumerate(rows, start=1):
-        if not any(row):
-            continue
-        if any(row[MAX_COLUMNS:]):
-            raise InputError(
-                f"{problems.source}: row {place} has more than {MAX_COLUMNS:,} columns, the limit."
-            )
-        del row[MAX_COLUMNS:]
-        cells.fromlist([seen[text] for text in row])
-        places.append(place)
-        lengths.append(len(row))
-    codes, texts = _distinct(unprotect(_trimmed(text)) for text in seen)
-    if len(texts) == 1:
-        raise InputError(f"{problems.source} is empty.")
-    width = max(lengths)
-    if width * len(lengths) > MAX_FILE_BYTES:
-        raise InputError(
-            f"{problems.source}: row {places[lengths.index(width)]} has {width:,} cells, which "
-            "makes the table too large. Remove the columns that are not needed."
-        )
-    grid = np.zeros((len(lengths), width), dtype=np.int32)
-    grid[np.arange(width) < np.array(lengths)[:, None]] = codes.astype(np.int32)[np.asarray(cells)]
-    return texts, grid, np.array(places), np.array(lengths)
-
-
-def _below_header(
-    texts: np.ndarray,
-    grid: np.ndarray,
-    rows: Ints,
-    lengths: Ints,
+def _file_columns(
+    path: Path,
+    encoding: str | None,
+    sheet: str | None,
+    has_header: bool,
     names: Names,
     problems: Problems,
-    ragged: bool,
 ) -> list[Column]:
-    """Find the header, and split what follows it into columns."""
-    early = grid[:HEADER_WITHIN]
-    familiar = [names.familiar(row) for row in texts[early].tolist()]
-    top = int(np.argmax(familiar if max(familiar) > 1 else np.count_nonzero(early, axis=1)))
-    header, width = grid[top], lengths[top]
-
-    filled = np.count_nonzero(grid, axis=1)
-    repeated = (grid == header).all(axis=1)
-    wanted = (filled > 0) & ~repeated
-    wanted[: top + 1] = repeated[: top + 1] = False
-    problems.report("The header is repeated", "the row is skipped", rows[repeated].tolist())
-    for at in np.flatnonzero(wanted)[::-1]:
-        text = texts[grid[at].max()]
-        if filled[at] > 1 or len(text.split()) < 3:
-            break
-        wanted[at] = False
-        problems.report("A note follows the table", "it is skipped", [int(rows[at])], values=[text])
-    grid, rows, lengths = grid[wanted], rows[wanted], lengths[wanted]
-
-    if ragged:
-        if _has_bare_row_names(texts, grid, lengths, width):
-            header, width = np.roll(header, 1), width + 1
-        _check_lengths(grid[:, width:].any(axis=1), lengths, rows, header, problems)
-        header = header[:width]
-    return [
-        Column.from_codes(texts[name], texts, grid[:, at], rows)
-        for at, name in enumerate(header)
-        if name or grid[:, at].any()
-    ]
+    kind, content = load(path)
+    if sheet is not None and kind not in ("workbook", "R"):
+        what = "a text file" if kind == "text" else f"a file of {PROGRAMS[kind]}"
+        raise InputError(f"{problems.source} is {what}, so {option('sheet', sheet)} cannot apply.")
+    if kind in PROGRAMS:
+        return labelled_columns(kind, content, path, encoding, sheet, names.familiar, problems)
+    if kind == "workbook":
+        separator, rows = None, workbook_rows(content, sheet, names.familiar, problems)
+    else:
+        text = decode(content, encoding, problems)
+        separator = choose_separator(text, names.familiar)
+        rows = split_rows(text, separator, problems.source)
+    return split_columns(rows, separator, names.familiar if has_header else None, problems)
 
 
-def _has_bare_row_names(texts: np.ndarray, grid: np.ndarray, lengths: Ints, width: int) -> bool:
-    """R's write.table numbers the rows, but leaves no cell for that column in the header."""
-    if not (lengths == width + 1).all() or not grid[:, width:].any():
-        return False
-    return len(set(grid[:, 0])) == len(grid) and all(map(str.isdigit, texts[grid[:, 0]]))
+def _named(columns: list[Column], header: Sequence[str], problems: Problems) -> list[Column]:
+    if not isinstance(header, list | tuple) or len(header) != len(columns):
+        problems.stop(
+            f"header must list a name for each of the {counted(len(columns), 'column')}, in "
+            f"order; not {quoted(header)}."
+        )
+    named = zip(columns, header, strict=True)
+    return [replace(column, name=str(name or "").strip()) for column, name in named]
 
 
-def _check_lengths(
-    overlong: Flags, lengths: Ints, rows: Ints, header: np.ndarray, problems: Problems
-) -> None:
-    """Cells may have slipped into the wrong columns if a row is not as long as the header."""
-    width = np.flatnonzero(header).max() + 1
-    problems.refuse_each(
-        int(overlong.sum()),
-        (
-            f"row {row} has {length} cells and the header has {width}. Put quotation marks round "
-            "any value that contains the separator, such as a decimal comma."
-            for row, length in zip(rows[overlong], lengths[overlong], strict=True)
-        ),
-    )
-    short = rows[lengths < width].tolist()
-    problems.report("Fewer cells than the header", "the last cells are taken as empty", short)
-
-
-def _tidy(columns: list[Column], names: Names, problems: Problems, path: Path | None) -> Sheet:
+def _tidy(columns: list[Column], problems: Problems) -> tuple[list[Column], Column | None]:
+    """The named columns without the rows that are empty in all of them, and any row names."""
     named = [column for column in columns if not _NAMELESS.fullmatch(column.name)]
     if not named:
         raise InputError(f"{problems.source} has no named columns.")
@@ -230,19 +133,11 @@ def _tidy(columns: list[Column], names: Names, problems: Problems, path: Path | 
             used |= column.each(lambda text: text.lower() not in NOT_AVAILABLE, bool)
     if not used.any():
         raise InputError(f"{problems.source} has a header but no rows of data.")
-
-    def kept(column: Column) -> Column:
-        if used.all():
-            return column
-        texts = np.array(column.texts, dtype=object)
-        return Column.from_codes(column.name, texts, column.codes[used], column.rows[used])
-
     leading = columns.index(named[0])
     for column in columns[leading:]:
         if column not in named:
             column.report(
                 column.each(bool, bool), "A cell has no header", "it is ignored", problems
             )
-    row_names = kept(columns[leading - 1]) if leading else None
-    named = [kept(column) for column in named]
-    return Sheet(named, named[0].rows, row_names, names, problems, path)
+    row_names = columns[leading - 1].only(used) if leading else None
+    return [column.only(used) for column in named], row_names

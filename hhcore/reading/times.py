@@ -9,13 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hhcore.arrays import Floats
+from hhcore.arrays import Floats, Ints
 from hhcore.errors import InputError
+from hhcore.options import option
 from hhcore.reading.column import Column
-from hhcore.reading.problems import Problems, option, quoted
-from hhcore.reading.values import LONGEST_VALUE, Unreadable, as_number, is_missing, plain
+from hhcore.reading.problems import Problems
+from hhcore.reading.records import smallest
+from hhcore.reading.values import (
+    LONGEST_VALUE,
+    Unreadable,
+    as_number,
+    is_missing,
+    is_usual_code,
+    plain,
+)
+from hhcore.wording import name_rows, quoted
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+APART = 30  # days
+RECURRING = 3  # cells
 
 _EXCEL_DAY_ZERO = date(1899, 12, 30).toordinal()
 _EXCEL_DATES = 30_000, 80_000  # 1982 to 2119
@@ -38,10 +50,21 @@ class Time(NamedTuple):
     is_date: bool = False
 
 
-def read_times(
-    columns: Sequence[Column], date_order: str | None, problems: Problems
+def is_date(text: str) -> bool:
+    """Whether a cell holds a calendar date, in either order."""
+    try:
+        return as_number(text) is None and _time(text, None).is_date
+    except Unreadable:
+        return False
+
+
+def parse_times(
+    columns: Sequence[Column], home: Ints, date_order: str | None, problems: Problems
 ) -> tuple[list[Floats], date | None]:
-    """Each column as day numbers and, if the file has dates, the earliest, which is day 0."""
+    """Each column as day numbers and, if the file has dates, the earliest, which is day 0.
+
+    The first column holds the onsets, and `home` numbers each row's household.
+    """
     if date_order is not None and date_order not in DATE_ORDERS:
         raise InputError(f"date_order must be 'dmy', 'mdy' or 'ymd', not {date_order!r}.")
     known: dict[str, Time] = {}
@@ -64,11 +87,51 @@ def read_times(
         else:
             odd, cause = numbers, "is a day number among dates"
         for column, wrong in zip(columns, odd, strict=True):
-            column.refuse(wrong, f"{cause}. Use one kind for onsets and tests alike", problems)
+            if wrong.any():
+                advice = column.ask_meaning(wrong, problems)
+                column.refuse(wrong, f"{cause}. Use one kind throughout", problems, advice)
     if np.isnan(days[dates]).all():
+        _query_codes(columns, days, home, problems)
         return list(days), None
     day_zero = np.nanmin(days[dates])
     return list(days - day_zero), date.fromordinal(int(day_zero))
+
+
+def _query_codes(columns: Sequence[Column], days: Floats, home: Ints, problems: Problems) -> None:
+    """A day such as −99 or 999 is a missing code if it stands apart from the other days."""
+    distinct = np.unique(days[~np.isnan(days)])
+    codes = [day for day in distinct.tolist() if is_usual_code(day)]
+    # Where days count from some event, −1 and −9 are as good as any other negative day.
+    if (distinct < 0).sum() > sum(code < 0 for code in codes):
+        codes = [code for code in codes if not -10 < code < 0]
+    plain_days = np.where(np.isin(days, codes), np.nan, days)
+    for code in codes:
+        gap = np.fmin.reduce(np.abs(plain_days - code), axis=0)
+        in_home = smallest(gap, home, home.max() + 1)[home]
+        alone = not (gap <= APART).any()
+        apart = (in_home > APART) | (np.isnan(in_home) & alone)
+        for number, column in enumerate(columns):
+            cells = (days[number] == code) & ~column.is_declared()
+            # So is a negative day that keeps coming back, where no other day is negative.
+            recurs = code < 0 and not (plain_days < 0).any() and cells.sum() >= RECURRING
+            if not ((cells & apart).any() or recurs):
+                continue
+            text = f"{code:.0f}"
+            # An onset that follows the person's test dates nothing, so it cannot mislead.
+            idle = number == 0 and (np.fmin.reduce(plain_days[2:], axis=0)[cells] < code).all()
+            if (code < 0 and (cells & apart).any()) or (code > 0 and alone and not idle):
+                problems.refuse(
+                    f"column {quoted(column.name)}, {name_rows(column.rows[cells].tolist())}: "
+                    f"{text!r} is far from the household's other days, like a code for a missing "
+                    f"value. If it is one, give {problems.offer('missing', [text])}. If it is a "
+                    f"day, give {option('values', {column.name: {text: text}})}."
+                )
+            else:
+                remedy = option("values", {column.name: {text: None}})
+                action = f"it is taken as a day. If it is a code, give {remedy}"
+                column.report(
+                    cells, "A day looks like a code for a missing value", action, problems
+                )
 
 
 def _month_first(columns: Sequence[Column], dmy: Floats, mdy: Floats, problems: Problems) -> bool:
@@ -92,6 +155,7 @@ def _month_first(columns: Sequence[Column], dmy: Floats, mdy: Floats, problems: 
             f"{first(either)} is ambiguous: no date in the file shows whether the day or the month "
             f"comes first. Use {settle}."
         )
+        problems.offer("date_order", "ORDER")
     elif not either.any() and (day_first | month_first).any() and _may_be_swapped(dmy[dmy == mdy]):
         problems.report(
             "Dates up to the 12th are in one form and later ones in another, as when a "

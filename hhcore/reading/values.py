@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from difflib import get_close_matches
 from typing import NamedTuple
 
 OLDEST = 125
@@ -23,18 +24,24 @@ _MISSING = NOT_AVAILABLE | _words("-, --, ?, unknown, unk, missing, not known, n
 # "None" is a missing number or date, but a proper category, as in "vaccine: none".
 _NO_VALUE = _MISSING | _words("none, nil")
 _NOT_TESTED = NOT_AVAILABLE | _words("none, nil, not tested, untested, not done, no test")
+_INCONCLUSIVE = re.compile(
+    "inconclu|indeterm|equivoc|borderline|invalid|void|unclear|uncertain|doubtful|pending|await|"
+    "insufficient|inadequate|unsatisf|unsuitable|reject|refus|declin|fail|error|lost|retest|repeat|"
+    "no result|no sample|not (avail|appl|coll|samp|perf|pos)|don.?t know|גבולי"
+)
+_ANSWERS = _words("yes, y, true, t, no, n, false, f, p, +, -, כן, לא")
 
 _POSITIVE = _words(
-    "pos, positive, +, +ve, (+), detected, reactive, yes, y, true, t, "
-    "positif, positiv, positivo, positiva, positief, חיובי, חיובית, כן"
+    "pos, positive, +, +ve, (+), detected, reactive, yes, y, true, t, p, infected, "
+    "seropositive, positif, positiv, positivo, positiva, positief, חיובי, חיובית, כן"
 )
 _NEGATIVE = _words(
     "neg, negative, -, -ve, (-), not detected, notdetected, undetected, non reactive, "
-    "nonreactive, not reactive, no, n, false, f, "
+    "nonreactive, not reactive, no, n, false, f, uninfected, not infected, seronegative, "
     "négatif, negatif, negativ, negativo, negativa, negatief, שלילי, שלילית, לא"
 )
-_INDEX_CASE = _words("x, index, index case, primary, primary case")
-_CONTACT = _words("contact, secondary, member")
+_INDEX_CASE = _words("x, index, index case, primary, primary case, case, proband")
+_CONTACT = _words("contact, household contact, secondary, secondary case, member")
 
 _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−־", "-"))
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
@@ -85,7 +92,7 @@ def number(text: str) -> float:
     return value
 
 
-def whole_days(text: str) -> float:
+def duration(text: str) -> float:
     """A duration; NaN if missing or endless."""
     if plain(text) in ("inf", "infinity"):
         return math.nan
@@ -140,6 +147,36 @@ def not_tested(text: str) -> bool:
     return plain(text) in _NOT_TESTED
 
 
+def is_inconclusive(text: str) -> bool:
+    """Whether a result's cell says that the test gave no answer."""
+    word = plain(text).replace("_", " ")
+    # "Positive on repeat" is an answer, though not one that hhcore knows.
+    answers = re.search(r"(?<!not )pos|neg|detect|react", word)
+    return word in _MISSING or bool(_INCONCLUSIVE.search(word) and not answers)
+
+
+def may_be_result(text: str) -> bool:
+    """Whether text that is not understood is like a code, or a slip for a result."""
+    word = plain(text)
+    alike = get_close_matches(word, _POSITIVE | _NEGATIVE, 1, 0.7)
+    return len(word) < 3 or bool(alike or re.search(r"\d|\+|pos|neg|detect|react", word))
+
+
+def is_test_word(word: str) -> bool:
+    """Whether a known result is worded as only a test's is, unlike "yes" or 1."""
+    return word not in _ANSWERS and as_number(word) is None
+
+
+def is_usual_code(number: float) -> bool:
+    """Whether studies often write this number for a missing value: −1, −9, 99, 888, −999, …."""
+    return bool(re.fullmatch(r"-[1789]|-?(9+[789]|88+|77+7|66+6)", f"{number:.12g}"))
+
+
+def is_role(text: str) -> bool:
+    """Whether a cell calls someone an index case or a contact, in so many words."""
+    return plain(text).replace("_", " ") in (_INDEX_CASE | _CONTACT) - {"x"}
+
+
 def mark(text: str) -> float:
     """1 for a marked index case, 0 for anyone else, and NaN if the cell is empty."""
     if is_missing(text):
@@ -147,7 +184,7 @@ def mark(text: str) -> float:
     word = plain(text).replace("_", " ")
     value = 1.0 if word in _INDEX_CASE else 0.0 if word in _CONTACT else result(text)
     if math.isnan(value):
-        raise Unreadable("does not say whether this is an index case. Write yes or no")
+        raise Unreadable("does not say yes or no to being an index case")
     return value
 
 
@@ -163,7 +200,14 @@ _WORDED_AGES = {
     **dict.fromkeys(["adult", "adults"], Age(ADULT_AGE, math.inf, "adult")),
     **dict.fromkeys(["child", "children", "kid"], Age(0, ADULT_AGE, "child")),
 }
-_IN_A_YEAR = {"m": 12, "w": 52.18, "d": 365.25}
+_IN_A_YEAR = {"y": 1, "m": 12, "w": 52.18, "d": 365.25}
+AGE_UNITS = {
+    word: _IN_A_YEAR[word[0]]
+    for word in _words(
+        "y, yr, yrs, year, years, m, mo, mos, mth, mths, month, months, w, wk, wks, week, weeks, "
+        "d, day, days"
+    )
+}
 _AGE_FILLER = re.compile(r"^aged?|(years?|yrs?|y)( old|\.?o\.?|\.)?(?![a-z])| ")
 _INFANT = re.compile(r"([\d.,]+)(m|mos?|months?|w|wks?|weeks?|d|days?)")
 # Each form of band, with its first year and the first year beyond it.
@@ -183,6 +227,15 @@ _BANDS = (
 )
 
 
+def units_in_a_year(text: str) -> float:
+    """How many of this unit of age make a year; NaN if missing."""
+    if is_missing(text):
+        return math.nan
+    if (unit := plain(text).replace("(s)", "").rstrip(".")) not in AGE_UNITS:
+        raise Unreadable("is not years, months, weeks or days")
+    return AGE_UNITS[unit]
+
+
 def age(text: str) -> Age:
     """An age in years (or months, weeks or days), or a band of completed years."""
     if is_missing(text):
@@ -195,7 +248,7 @@ def age(text: str) -> Age:
         years = units / _IN_A_YEAR[infant[2][0]]
     if years is not None:
         if not 0 <= years <= OLDEST:
-            raise Unreadable(f"is not an age from 0 to {OLDEST}. Leave an unknown age blank")
+            raise Unreadable(f"is not an age from 0 to {OLDEST}")
         return Age(years, years)
     for pattern, limits in _BANDS:
         if found := re.fullmatch(pattern, re.sub(r"(?<=\d)\.0\b", "", bare)):

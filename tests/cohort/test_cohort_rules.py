@@ -9,8 +9,8 @@ from reading_samples import LONG, TABLE, WIDE, assert_is_the_study, frame_of, re
 
 import hhcore as hh
 from hhcore.cohort.build import trace_outbreaks
-from hhcore.cohort.rules import SUPPLEMENT_RULES
 from hhcore.reading.records import LineList
+from notebooks.helpers.sensitivity import SUPPLEMENT_RULES
 
 NONE = np.nan
 
@@ -193,7 +193,7 @@ def test_marked_index_cases():
     assert cohort.index.tolist() == [[1, 0], [0, 0], [0, 0]]
     assert cohort.days.tolist() == [9, 17, 18]
     assert_is_the_study(hh.read_cohort(frame, rules=hh.Rules(index_case="dates")))
-    assert "every test is negative" in refusal(frame.replace({"no": "yes"}))
+    assert "only negative tests" in refusal(frame.replace({"no": "yes"}))
 
 
 def test_a_marked_index_case_needs_no_test_and_no_date():

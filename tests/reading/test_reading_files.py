@@ -101,7 +101,7 @@ def test_a_named_encoding_is_obeyed(tmp_path):
 def test_hebrew_headers_and_results_through_a_mapping(tmp_path):
     text = LONG.replace("household", "משפחה").replace("result", "תוצאה")
     path = saved(tmp_path, text.replace("POS", "חיובי").replace("NEG", "שלילי").encode("cp1255"))
-    assert "--column household=" in refusal(path)
+    assert "--column 'household=משפחה'" in refusal(path)
     assert_is_the_study(hh.read_cohort(path, columns={"household": "משפחה", "result": "תוצאה"}))
 
 
@@ -215,7 +215,7 @@ def test_size_limits(tmp_path, monkeypatch):
     assert "the limit is 200 MB" in refusal(tmp_path / "large.csv")
     workbook(LONG).save(tmp_path / "study.xlsx")
     packed = (tmp_path / "study.xlsx").stat().st_size
-    monkeypatch.setattr("hhcore.reading.workbook.MAX_FILE_BYTES", packed + 1)
+    monkeypatch.setattr("hhcore.limits.MAX_FILE_BYTES", packed + 1)
     assert "unpacks to" in refusal(tmp_path / "study.xlsx")
 
 

@@ -35,7 +35,7 @@ def test_spellings_of_results(text, positive, negative):
     assert_is_the_study(hh.read_cohort(frame))
 
 
-@pytest.mark.parametrize("word", ["inconclusive", "unknown", "?", "2", "not positive", "-"])
+@pytest.mark.parametrize("word", ["inconclusive", "unknown", "?", "not positive", "-"])
 def test_other_results_are_neither_and_are_reported(word):
     lines = hh.read_line_list(frame_of(LONG.replace("25,NEG", f"25,{word}")))
     assert lines.people["positive"].isna().tolist() == [0, 0, 0, 0, 1, 0, 0]
@@ -182,7 +182,7 @@ def test_other_columns_are_kept_and_a_misspelt_one_is_noticed():
     lines = hh.read_line_list(frame_of(LONG.replace("onset", "onest")).assign(row="x"))
     assert lines.people["onest"].tolist()[:2] == ["2", ""]
     assert lines.people["row (file)"].eq("x").all()
-    assert "No column was found for onset" in lines.problems["problem"][0]
+    assert "'onest' looks like a misspelling of 'onset'" in lines.problems["problem"][0]
 
 
 def test_tests_need_a_person_unless_the_user_says_otherwise():

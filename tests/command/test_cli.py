@@ -11,7 +11,6 @@ import pytest
 from reading_samples import LONG, TABLE, frame_of, saved
 
 import hhcore as hh
-from hhcore.cli import main
 
 OUTCOMES = pd.DataFrame(
     {
@@ -22,15 +21,6 @@ OUTCOMES = pd.DataFrame(
         "count": [40, 20, 10, 5, 20, 8, 3],
     }
 )
-
-
-@pytest.fixture
-def run(capsys):
-    def run(*arguments):
-        status = main([str(argument) for argument in arguments])
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def strict_json(text):
@@ -144,7 +134,7 @@ def test_an_unidentified_parameter_is_null_and_synthetic_data_say_so(run, tmp_pa
         (["fit", "FILE", "--fix", "beta"], "beta=0.4"),
         (["fit", "FILE", "--fix", "beta=nan"], "not a number"),
         (["fit", "FILE", "--fix", "gamma=1"], "gamma"),
-        (["fit", "FILE", "--fix", "beta=1", "--fix", "beta=2"], "two different values"),
+        (["fit", "FILE", "--fix", "beta=1", "--fix", "beta=2"], "twice, with different values"),
         (["fit", "FILE", "--seed", "-1"], "seed"),
         (["check", "FILE", "--sheet", "Data"], "text file"),
     ],

@@ -3,11 +3,14 @@
 import codecs
 import csv
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, islice
+from contextlib import suppress
 
 from hhcore.errors import InputError
-from hhcore.reading.problems import Problems, option, quoted
+from hhcore.options import option
+from hhcore.reading.problems import Problems
+from hhcore.wording import quoted
 
 HEADER_WITHIN = 100  # rows
 _SAMPLE = 2**16  # bytes or characters
@@ -95,36 +98,60 @@ def _decode_legacy(content: bytes, problems: Problems) -> str:
     return text
 
 
-def split_rows(
-    text: str, familiar: Callable[[Sequence[str]], int], source: str
-) -> Iterator[list[str]]:
-    """Split by the separator under which some early row has the most familiar column names."""
+def choose_separator(text: str, familiar: Callable[[Sequence[str]], int]) -> str:
+    """The one under which an early row has the most familiar names, or else the most cells."""
+    sample = _LINE.findall(text[:_SAMPLE])[:HEADER_WITHIN]
 
     def merit(separator: str) -> tuple[int, int]:
-        sample = _LINE.findall(text[:_SAMPLE])
-        rows = list(
-            islice(csv.reader(sample, delimiter=separator, skipinitialspace=True), HEADER_WITHIN)
-        )
+        rows = [
+            row for row in csv.reader(sample, delimiter=separator, skipinitialspace=True) if row
+        ]
         named = max(map(familiar, rows), default=0)
-        return named if named > 1 else 0, sum(map(len, rows))
+        # A table's rows are equally long. Sentences that are cut at their spaces are not.
+        regular = [width * times for width, times in Counter(map(len, rows)).items() if width > 1]
+        return named if named > 1 else 0, max(regular, default=0)
 
-    present = [separator for separator in _SEPARATORS if separator in text[:_SAMPLE]] or [","]
-    separator = max(present, key=merit) if len(present) > 1 else present[0]
-    # If a quotation mark is never closed, it swallows the extra last row too.
-    lines = chain((line[0] for line in _LINE.finditer(text)), [_LAST_ROW])
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    done = 0
-    try:
-        for row in reader:
+    best = max(_SEPARATORS, key=merit)
+    # Spaces are also common within cells, so they separate only where nothing else makes a table.
+    return " " if merit(best)[1] < len(sample) and merit(" ") > merit(best) else best
+
+
+def split_rows(text: str, separator: str, source: str) -> Iterator[list[str]]:
+    """The cells of each row. A stray quotation mark must not swallow other cells or rows."""
+    lines: list[str] = []  # those of the present row
+
+    def each_line() -> Iterator[str]:
+        for line in _LINE.finditer(text):
+            lines.append(line[0])
+            yield line[0].rstrip() + "\n" if separator == " " else line[0]
+        yield _LAST_ROW  # a mark that is never closed swallows this too
+
+    number, width = 1, 0
+    fault = "that is never closed, or a cell of enormous length"
+    with suppress(csv.Error):  # a cell of over 128 kB, which has the same cause
+        for row in csv.reader(each_line(), delimiter=separator, skipinitialspace=True):
+            if row == [_LAST_ROW]:
+                return
             if row and row[-1].endswith(_LAST_ROW):
-                if row == [_LAST_ROW]:
-                    return
                 break
-            done += 1
+            if '"' in lines[0] and _swallows(lines, row, width, separator):
+                fault = (
+                    "that joins several cells or rows into one. Remove it; if it is a ditto mark, "
+                    "write the value out"
+                )
+                break
+            number, width = number + 1, len(row) or width
+            lines.clear()
             yield row
-    except csv.Error:
-        pass  # a cell of over 128 kB, which has the same cause
-    raise InputError(
-        f'{source}: row {done + 1} has a quotation mark (") that is never closed, or a cell of '
-        "enormous length."
-    )
+    raise InputError(f'{source}: row {number} has a quotation mark (") {fault}.')
+
+
+def _swallows(lines: list[str], row: list[str], width: int, separator: str) -> bool:
+    """Whether the lines would be whole rows if their quotation marks were ordinary characters."""
+    whole = [line for line in lines if line.count(separator) + 1 == width > 1]
+    if len(lines) == 1:
+        ditto_marks = [cell.strip() for cell in lines[0].split(separator)].count('"')
+        return bool(whole) and len(row) < width and ditto_marks > 1
+    # A remark may run over several lines, but these would seldom have a row's cells and numbers.
+    starts_whole = lines[0].count(separator) + 1 >= width
+    return starts_whole and any(re.search(r"\d", line) for line in whole if line is not lines[0])
