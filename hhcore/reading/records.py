@@ -80,7 +80,7 @@ class LineList(Accounted):
     @property
     def synthetic(self) -> bool:
         """True when every household's label starts with "synthetic"."""
-        return all_synthetic(self.people["household"])
+        return all_synthetic(self.people["household"].unique().tolist())
 
     def __repr__(self) -> str:
         parts = [

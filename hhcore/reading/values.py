@@ -51,7 +51,9 @@ LONGEST_VALUE = 100  # characters; longer text is no number, date or age
 
 def plain(text: str) -> str:
     """Text with its letter case, spacing and typographic variants levelled."""
-    return " ".join(unicodedata.normalize("NFKC", text).translate(_DASHES).lower().split())
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_DASHES)
+    return " ".join(text.lower().split())
 
 
 def key(header: str) -> str:

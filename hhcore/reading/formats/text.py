@@ -106,7 +106,7 @@ def choose_separator(text: str, familiar: Callable[[Sequence[str]], int]) -> str
         rows = [
             row for row in csv.reader(sample, delimiter=separator, skipinitialspace=True) if row
         ]
-        named = max(map(familiar, rows), default=0)
+        named = max((familiar(row) for row in rows if len(row) > 1), default=0)
         # A table's rows are equally long. Sentences that are cut at their spaces are not.
         regular = [width * times for width, times in Counter(map(len, rows)).items() if width > 1]
         return named if named > 1 else 0, max(regular, default=0)
