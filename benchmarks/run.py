@@ -17,7 +17,7 @@ import hhcore as hh
 from benchmarks import population
 from benchmarks.cases import CASES, Case, Work, reading_and_fitting, write_copies
 from benchmarks.unit import outcome_counts
-from hhcore import datasets
+from notebooks import helpers
 
 SEEDS = 100
 SMALL_PARENT = multiprocessing.get_context("forkserver")
@@ -135,10 +135,10 @@ def commands(data: Path) -> None:
 def main() -> None:
     # Linux lets a child inherit its parent's peak memory, so children come from a small server.
     multiprocessing.forkserver.ensure_running()
-    data = datasets.default_data()
+    data = helpers.default_data()
     print(
         "Data: Bnei Brak."
-        if datasets.is_bnei_brak(data)
+        if helpers.is_bnei_brak(data)
         else "SYNTHETIC DATA: run `make data` first to measure on Bnei Brak."
     )
     hh.fit(hh.read_cohort(data)).bootstrap(2)  # compile now, so that no case is charged for it

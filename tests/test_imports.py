@@ -5,6 +5,7 @@ Every import counts, those inside functions and under TYPE_CHECKING too.
 
 import ast
 import json
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -124,6 +125,13 @@ def private_names(tree, module=""):
         if is_private and not own and node.attr not in ("_replace", "_asdict", "_fields"):
             found.add(ast.unparse(node))
     return found
+
+
+def test_there_is_no_circle():
+    try:
+        TopologicalSorter({module: uses(module) for module in MODULES}).prepare()
+    except CycleError as error:
+        pytest.fail(" ← ".join(error.args[1]))
 
 
 @pytest.mark.parametrize("module", LIBRARY)

@@ -21,7 +21,7 @@ from hhcore.report.execute import (
     read_notebook,
     write_notebook,
 )
-from hhcore.report.figures import pictures
+from hhcore.report.figures import Picture, pictures
 from notebooks import helpers
 
 # The files of the repository that any notebook may depend on.
@@ -173,6 +173,11 @@ def require_real_data(data: Path) -> None:
         )
 
 
+def tracked_path(picture: Picture, figures: Path) -> Path:
+    """Where `make refresh` keeps a figure."""
+    return picture.path(figures / ("bnei-brak" if picture.uses_data else "model"))
+
+
 def refresh(notebooks: Sequence[Path], figures: Path, data: Path) -> None:
     """Rewrite these notebooks in place, and their tracked figures, from the study's line list."""
     require_real_data(data)
@@ -180,7 +185,7 @@ def refresh(notebooks: Sequence[Path], figures: Path, data: Path) -> None:
     def run(path: Path) -> None:
         executed = execute(path, {}, data=data)
         for picture in pictures(executed):
-            picture.save(picture.tracked_path(figures))
+            picture.save(tracked_path(picture, figures))
         write_notebook(executed, path)
 
     run_each(run, notebooks)
@@ -189,7 +194,7 @@ def refresh(notebooks: Sequence[Path], figures: Path, data: Path) -> None:
 def remove_unused_figures(notebooks: Sequence[Path], figures: Path) -> None:
     """Delete the tracked figures that none of these notebooks draws any more."""
     used = {
-        picture.tracked_path(figures)
+        tracked_path(picture, figures)
         for path in notebooks
         for picture in pictures(read_notebook(path))
     }

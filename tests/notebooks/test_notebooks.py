@@ -11,6 +11,7 @@ import pytest
 
 from hhcore.report.execute import declared_parameters, has_tag, read_notebook, tidied
 from hhcore.report.figures import pictures
+from tools.build import tracked_path
 
 TOP = Path(__file__).parents[2]
 NOTEBOOKS = sorted(TOP.glob("notebooks/*.ipynb"))
@@ -86,7 +87,7 @@ def test_outputs_hold_no_warning_path_or_address(path):
 def test_tracked_figures_are_those_in_the_notebooks():
     drawn = [picture for path in NOTEBOOKS for picture in pictures(read_notebook(path))]
     assert [name for name, count in Counter(p.name for p in drawn).items() if count > 1] == []
-    expected = {picture.tracked_path(TOP / "figures"): picture.png for picture in drawn}
+    expected = {tracked_path(picture, TOP / "figures"): picture.png for picture in drawn}
     found = [*TOP.glob("figures/bnei-brak/*"), *TOP.glob("figures/model/*")]
     assert set(found) == set(expected)
     assert [path.name for path in found if path.read_bytes() != expected[path]] == []
