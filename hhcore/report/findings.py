@@ -7,7 +7,7 @@ import os
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,11 +19,13 @@ from hhcore.cohort.table import Cohort
 from hhcore.errors import FitWarning, InputError
 from hhcore.inference.fit import fit as fit_model
 from hhcore.inference.result import Fit
+from hhcore.inference.summary import Summary, make_summary
 from hhcore.model.definition import Model
 from hhcore.plots.estimates import ACROSS, RATIOS
 from hhcore.report.output import banner, literal, say
 from hhcore.report.tables import with_range
 from hhcore.settings import Settings
+from hhcore.wording import in_words, quoted
 
 AS_CHOSEN = "As chosen"
 _ADJECTIVES = dict(zip(RATIOS, ("susceptible", "infectious"), strict=True))
@@ -44,6 +46,14 @@ def open_file(data: Any, options: dict[str, Any], seed: int, *, otherwise: str) 
     """
     if not isinstance(data, str | os.PathLike):
         raise InputError(f"data must be a path in quotes, not {data!r}.")
+    parts = [part.name for part in fields(Settings) if part.name != "seed"]
+    if not isinstance(options, dict) or not all(
+        name in parts and isinstance(part, dict) for name, part in options.items()
+    ):
+        raise InputError(
+            f"options must be a dict with a dict for any of {in_words(parts)}, such as "
+            f"{{'model': {{'size_scaling': True}}}}, not {options!r}."
+        )
     named = data or os.environ.get("HHCORE_DATA")
     path = Path(named or otherwise).expanduser()
     # A notebook runs in notebooks/, while people think of paths from the top of the repository.
@@ -61,6 +71,28 @@ def say_each(sentences: Sequence[str]) -> None:
     """Show plain sentences as a list, if there are any. They may hold a user's words."""
     if sentences:
         say("\n".join(f"- {literal(sentence)}" for sentence in sentences))
+
+
+def as_read(cohort: Cohort) -> Summary:
+    """Every column of the file, what became of it, and what its values were taken to mean."""
+    meanings: dict[str, list[str]] = {}
+    for (column, meaning), found in cohort.values.groupby(["column", "meaning"], sort=False):
+        shown = [
+            f"{quoted(value) if value else 'empty'} ({count:,})"
+            for value, count in found[["value", "count"]].to_numpy()
+        ]
+        meanings.setdefault(column, []).append(f"{meaning}: {in_words(shown)}")
+    columns = cohort.columns
+    table = pd.DataFrame(
+        [
+            (role or note, "; ".join(sorted(meanings.get(column, []), reverse=True)))
+            for column, role, note in columns.to_numpy()
+        ],
+        index=columns["column"].tolist(),
+        columns=["read as", "values (rows)"],
+    )
+    table = table if meanings else table[["read as"]]
+    return make_summary("The file's columns", table, [], [], cohort.synthetic)
 
 
 def chosen_and_varied(

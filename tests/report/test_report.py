@@ -9,7 +9,7 @@ import hhcore as hh
 from hhcore import datasets
 from hhcore.report import execute
 from hhcore.report import write as report
-from hhcore.report.findings import AS_CHOSEN, chosen_and_varied, in_brief
+from hhcore.report.findings import AS_CHOSEN, as_read, chosen_and_varied, in_brief, open_file
 from hhcore.report.write import write_report
 from hhcore.settings import Settings
 
@@ -22,24 +22,30 @@ def test_a_report_keeps_a_users_words_and_agrees_with_the_fit(tmp_path, tab):
         {
             "household": f"=1+{home}",
             "role": LABEL if member % 2 else "plain",
-            "result": member == home % 2 or (home + member) % 3 == 0,
+            "result": 9 if member > 3 else 2 - (member == home % 2 or (home + member) % 3 == 0),
+            LABEL: "",
             "index_case": member == home % 2,
         }
         for home in range(30)
-        for member in range(4)
+        for member in range(4 + (home == 0))
     ]
     file, out = tmp_path / "<b>it's {x} $HOME.csv", tmp_path / "out $1"
     pd.DataFrame(rows).to_csv(file, index=False)
     (out / "figures").mkdir(parents=True)
     for name in ("11-from-an-earlier-report.png", "mine.png"):
         (out / "figures" / name).touch()
-    settings = Settings(grouping={"group_by": "role", "reference": "plain"}, seed=3)
+    reading = {"values": {"result": {"1": "positive", "2": "negative", "9": None}}}
+    settings = Settings(reading, grouping={"group_by": "role", "reference": "plain"}, seed=3)
 
     tab.goto(write_report(file, out, settings).as_uri())
     assert tab.check() > 0
     text = tab.inner_text("main")
     assert f"“{LABEL}”" in text and file.name in text and file.name in tab.title()
     assert "Exercises" not in text and "SYNTHETIC" not in text and "The seed is 3" in text
+
+    read = tab.inner_text("table >> nth=0")
+    assert all(column in read for column in rows[0])
+    assert "positive: '1' (60)" in read and "negative: '2' (60)" in read and "'9' (1)" in read
 
     cohort = hh.read_cohort(out / "households.csv")
     assert cohort.household[0] == "=1+0" and "\n=" not in (out / "households.csv").read_text()
@@ -85,6 +91,21 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(report, "find_spec", lambda name: None)
     with pytest.raises(hh.InputError, match=r"\[notebooks\]"):
         write_report(None, tmp_path, Settings())
+
+
+def test_every_column_is_listed_and_every_row_of_results_is_counted():
+    people = pd.DataFrame({"household": [0, 1, 2] * 10, "age": 30, "result": range(11, 41)})
+    people = people.assign(index_case=people.index < 3, **{f"extra {k}": "x" for k in range(70)})
+    shown = as_read(hh.read_cohort(people, positive_below={"result": 35}))
+    for form in shown, shown.html:
+        assert all(column in form for column in people) and "..." not in form
+    assert "positive: 'below 35' (24); negative: '35 or more' (6)" in shown
+
+
+@pytest.mark.parametrize("options", [{"size_scaling": True}, {"model": True}, {"seed": {}}, "x"])
+def test_misshapen_options_are_explained(table, options):
+    with pytest.raises(hh.InputError, match="reading, grouping, rules, model and fixed"):
+        open_file(table, options, 0, otherwise="")
 
 
 def pairs(*shares):
