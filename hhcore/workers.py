@@ -2,14 +2,15 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from numbers import Integral
-from typing import Any, TextIO, TypeVar
+from typing import Any, TextIO, TypeVar, cast
 
 import joblib
 import numpy as np
+from joblib.parallel import get_active_backend
 from tqdm import tqdm
 
 from hhcore.errors import InputError
@@ -27,20 +28,42 @@ def run_tasks(
     workers: int | None = None,
     label: str = "Working",
 ) -> list[Result]:
-    """Return ``[function(task) for task in tasks]``, computed by `workers` (default: all cores).
+    """Return ``[function(task) for task in tasks]``, computed by `workers`.
 
-    Tasks run on threads, because the kernels release the interpreter lock. Inside
-    ``joblib.parallel_config(backend="dask")`` they go to that cluster instead, so `function` must
-    pickle. A task should carry its own seed, and take about a second at most: an interrupt waits
-    only for those already running.
+    Their number defaults to the ``n_jobs`` of an enclosing ``joblib.parallel_config``, or else to
+    every core. Tasks run on threads, because the kernels release the interpreter lock. If that
+    configuration names a backend, such as "dask", they go there instead, so `function` must pickle.
+    A task should carry its own seed, and take about a second at most: an interrupt waits only for
+    those already running.
     """
-    jobs = -1 if workers is None else worker_count(workers)
-    parallel = joblib.Parallel(n_jobs=jobs, prefer="threads", return_as="generator", batch_size=1)
-    results = parallel(joblib.delayed(function)(task) for task in tasks)
+    results = _results(function, tasks, _jobs(workers))
     screen = _watched_stream()
     options = {"desc": label, "leave": False, "delay": PROGRESS_DELAY, "disable": screen is None}
     with tqdm(results, total=len(tasks), file=screen, **options) as bar:
         return list(bar)
+
+
+def _jobs(workers: int | None) -> int:
+    """joblib's n_jobs, in which −1 means every core, −2 all but one, and so on."""
+    if workers is not None:
+        return whole_number("workers", workers, 1)
+    return int(get_active_backend()[1] or -1)
+
+
+def _results(
+    function: Callable[[Task], Result], tasks: Sequence[Task], jobs: int
+) -> Iterable[Result]:
+    if jobs == 1:
+        return map(function, tasks)
+    backend = get_active_backend()[0]
+    if hasattr(backend, "client") and backend.effective_n_jobs(jobs) == 1:
+        # joblib would pass over a dask cluster with one thread, and do the work here.
+        submit = partial(backend.client.submit, **{"pure": False} | backend.submit_kwargs)
+        return (submit(partial(function, task)).result() for task in tasks)
+    # The multiprocessing backend hands over its results only at the end.
+    form = "generator" if backend.supports_return_generator else "list"
+    parallel = joblib.Parallel(n_jobs=jobs, prefer="threads", return_as=form, batch_size=1)
+    return cast(Iterable[Result], parallel(joblib.delayed(function)(task) for task in tasks))
 
 
 def share_out(kernel: Callable[..., None], shares: Sequence[Any], *arguments: Any) -> None:
@@ -61,8 +84,11 @@ def _threads(process: int) -> ThreadPoolExecutor:
 
 
 def worker_count(workers: int | None) -> int:
-    """The number of workers to use: every core that this process may use, unless told."""
-    return int(joblib.cpu_count()) if workers is None else whole_number("workers", workers, 1)
+    """The number of threads for one fit: as told, or as joblib is configured, or every core."""
+    jobs, cores = _jobs(workers), int(joblib.cpu_count())
+    if workers is not None:
+        return jobs
+    return min(jobs, cores) if jobs > 0 else max(cores + 1 + jobs, 1)
 
 
 def _watched_stream() -> TextIO | None:
