@@ -22,7 +22,7 @@ from hhcore.cohort.table import Cohort
 from hhcore.files import written_whole
 from hhcore.inference.fit import quiet_fit
 from hhcore.inference.result import Fit
-from hhcore.likelihood.counts.simulate import simulate
+from hhcore.likelihood.evaluate import simulate
 from hhcore.model.definition import Model
 from hhcore.workers import run_tasks, task_seeds
 from notebooks.helpers.common import as_finished, with_limits

@@ -16,7 +16,7 @@ from hhcore.inference.estimate import SAME_LOGLIK
 from hhcore.inference.nesting import Nesting, nesting
 from hhcore.inference.result import Fit
 from hhcore.inference.summary import Summarised, Summary, make_summary
-from hhcore.likelihood.counts.simulate import whole_days
+from hhcore.likelihood.counts.simulate import follow_up_days
 from hhcore.likelihood.suitability import has_primary
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ def _observations(fit: Fit, serology: bool) -> Counter[tuple[float, ...]]:
     by_group = [cohort.size, cohort.infected, cohort.primary, cohort.index.round(9)]
     by_group += [cohort.seropositive * serology, cohort.seronegative * serology]
     order = np.argsort(cohort.groups)
-    rows = np.column_stack([whole_days(cohort.days), *(part[:, order] for part in by_group)])
+    rows = np.column_stack([follow_up_days(cohort.days), *(part[:, order] for part in by_group)])
     households: Counter[tuple[float, ...]] = Counter()
     for row, count in zip(rows.tolist(), cohort.count.tolist(), strict=True):
         households[tuple(row)] += count

@@ -12,7 +12,7 @@ import numpy as np
 
 from hhcore.arrays import Flags, Floats
 from hhcore.inference.result import Fit
-from hhcore.likelihood.checks import parameters_for
+from hhcore.likelihood.suitability import parameters_for
 from hhcore.model.parameters import LOG_ZERO
 
 

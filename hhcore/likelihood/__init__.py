@@ -3,6 +3,7 @@
 interface     what inference may ask of an engine
 evaluate      which engine serves a model and cohort; `loglik` and `simulate`
 suitability   whether the model can describe the cohort at all
+reference     the likelihood of counts in plain NumPy: read this first
 
 The engine in `counts` is best read in this order:
 
@@ -13,6 +14,7 @@ terms        each household's probability as a weighted sum over cells
 finished     a cell's exact probability when the outbreak ran to its end
 histories    the ways to reach a cell's outcome in time: listed in full, or sampled
 weigh        a cell's probability and derivatives from its histories
+combine      from cells to households
 bank         which cells get how many histories
 surface      the log-likelihood with its gradient, Hessian and Monte Carlo error
 engine       all of that, behind the interface

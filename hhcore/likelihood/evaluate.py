@@ -5,15 +5,14 @@ from numbers import Real
 
 import numpy as np
 
-from hhcore.arrays import Floats
 from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
 from hhcore.likelihood.counts.engine import CountEngine
 from hhcore.likelihood.counts.frequency import frequency_loglik
-from hhcore.likelihood.interface import Engine, Surface
+from hhcore.likelihood.interface import Engine
 from hhcore.likelihood.suitability import check_arguments
 from hhcore.model.definition import Model
-from hhcore.model.parameters import Parameters, Values
+from hhcore.model.parameters import Values
 from hhcore.workers import whole_number, worker_count
 
 PAPER_SIMULATIONS = 1000
@@ -64,18 +63,6 @@ def loglik(
     if method != "conditioned":
         raise InputError(f"method must be 'conditioned' or 'frequency', not {method!r}.")
     return engine.near(theta, rng, effort, worker_count(workers)).value(theta)
-
-
-def surface_near(
-    cohort: Cohort,
-    parameters: Parameters,
-    theta: Floats,
-    rng: np.random.Generator,
-    effort: float = 1.0,
-    workers: int | None = None,
-) -> tuple[Surface, None]:
-    """The former way to `Engine.near`, until its last user has switched."""
-    return CountEngine(cohort, parameters).near(theta, rng, effort, worker_count(workers)), None
 
 
 def checked_effort(effort: object) -> float:

@@ -86,7 +86,7 @@ def simulate(scenario: Scenario) -> Epidemic:
     return Epidemic(scenario, _solve(scenario, days))
 
 
-def attack_rate(scenario: Scenario) -> float:
+def final_attack_rate(scenario: Scenario) -> float:
     """``simulate(scenario).attack_rate``, without the work of recording every day."""
     return Epidemic(scenario, _solve(scenario, np.array([0.0, scenario.horizon]))).attack_rate
 

@@ -7,8 +7,8 @@ from scipy.optimize import brentq, minimize_scalar
 
 from hhcore.arrays import Flags, Floats
 from hhcore.errors import InputError
-from hhcore.population.checks import POSITIVE, SHARE, checked_number
-from hhcore.population.epidemic import attack_rate
+from hhcore.population.epidemic import final_attack_rate
+from hhcore.population.inputs import POSITIVE, SHARE, checked_number
 from hhcore.population.scenario import Scenario, by_group, checked_scenario, members
 
 Groups = str | Iterable[str] | None
@@ -59,7 +59,9 @@ def smallest_share(
 
     def excess(share: float) -> float:
         if share not in tried:
-            tried[share] = attack_rate(identify(scenario, share, day=day, groups=names)) - goal
+            tried[share] = (
+                final_attack_rate(identify(scenario, share, day=day, groups=names)) - goal
+            )
         return tried[share]
 
     grid = _shares_to_scan(identify(scenario, 1, day=day, groups=names))

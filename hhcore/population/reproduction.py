@@ -3,8 +3,8 @@
 import numpy as np
 
 from hhcore.errors import InputError
-from hhcore.population.checks import NOT_NEGATIVE, checked_number
 from hhcore.population.equations import rates_of, transmission_of
+from hhcore.population.inputs import NOT_NEGATIVE, checked_number
 from hhcore.population.scenario import Scenario, by_group, checked_scenario
 
 

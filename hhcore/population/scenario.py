@@ -9,7 +9,7 @@ import numpy as np
 from hhcore.arrays import Flags, Floats
 from hhcore.errors import InputError
 from hhcore.population import defaults
-from hhcore.population.checks import (
+from hhcore.population.inputs import (
     NOT_NEGATIVE,
     POSITIVE,
     SHARE,

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from reference import enumerate_days, enumerate_finished, proportional
 
 import hhcore as hh
-from hhcore.likelihood.checks import parameters_for
 from hhcore.likelihood.counts.terms import distinct
-from hhcore.likelihood.evaluate import surface_near
+from hhcore.likelihood.evaluate import engine_for
+from hhcore.likelihood.suitability import parameters_for
 
 SHORT = [0.2, 0.5, 0.3]
 PARAMS = {"beta": 0.6, "susceptibility[child]": 0.4, "infectivity[child]": 0.7}
@@ -99,7 +99,7 @@ def test_derivatives_match_finite_differences(options, days):
     cohort = hh.simulate(
         cohort, model, dict(zip(parameters.names, parameters.values(theta), strict=True))
     )
-    surface, _ = surface_near(cohort, parameters, theta, rng, effort=0.1)
+    surface = engine_for(cohort, model).near(theta, rng, 0.1, 2)
     point = surface.at(theta)
     for j, step in enumerate(1e-4 * np.eye(len(theta))):
         up, down = surface.at(theta + step), surface.at(theta - step)

@@ -9,10 +9,10 @@ import numpy as np
 from hhcore.arrays import Floats
 from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
-from hhcore.likelihood.checks import has_primary
 from hhcore.likelihood.counts.simulate import NEVER, infection_days
 from hhcore.likelihood.counts.starts import possible_starts
 from hhcore.likelihood.counts.terms import distinct
+from hhcore.likelihood.suitability import has_primary
 from hhcore.model.parameters import Parameters
 
 # The authors' package stores a frequency of zero out of 1,000 as 1e-4: a tenth of one hit.

@@ -13,34 +13,12 @@ import numpy as np
 from hhcore.arrays import Flags, Floats, Ints
 from hhcore.cohort.table import Cohort
 from hhcore.compiler import kernel
-from hhcore.likelihood.checks import parameters_for, refuse
-from hhcore.model.definition import Model
-from hhcore.model.parameters import Parameters, Values
-from hhcore.workers import whole_number
+from hhcore.likelihood.suitability import refuse
+from hhcore.model.parameters import Parameters
 
 NEVER = -1  # the infection day of someone who escaped
 FINISHED = -1  # the follow-up of an outbreak that ran to its end
 ENROLMENT_TRIES = 5000
-
-
-def simulate(cohort: Cohort, model: Model, params: Values, *, seed: int = 0) -> Cohort:
-    """The same households with new outcomes, one row each, labelled synthetic.
-
-    An uncertain index case is drawn from its probabilities and stays uncertain, except that a
-    group left without any case is ruled out. With ``model.detection`` the outcomes are the
-    infections found, and serology is simulated for the same share of the others as in `cohort`.
-    """
-    parameters = parameters_for(cohort, model)
-    rng = np.random.default_rng(whole_number("seed", seed, 0))
-    simulated = new_outcomes(one_row_each(cohort), parameters, parameters.theta(params), rng)
-    index = simulated.index * (simulated.infected > 0)
-    total = index.sum(axis=1, keepdims=True)
-    return replace(
-        simulated,
-        index=np.divide(index, total, out=index, where=total > 0),
-        notes=(),
-        synthetic=True,
-    )
 
 
 def one_row_each(cohort: Cohort, copies: int = 1) -> Cohort:
@@ -95,7 +73,7 @@ def count_by_group(flags: Flags, size: Ints) -> Ints:
     return np.diff(running[size.cumsum()], prepend=0).reshape(size.shape)
 
 
-def whole_days(days: Floats) -> Ints:
+def follow_up_days(days: Floats) -> Ints:
     """Follow-up as the kernels take it."""
     return np.where(np.isnan(days), FINISHED, days).astype(np.int64)
 
@@ -118,7 +96,7 @@ def infection_days(
         np.array(size, order="C"),
         np.repeat(np.tile(np.arange(size.shape[1]), len(size)), size.ravel()),
         np.array(primary, order="C"),
-        whole_days(days),
+        follow_up_days(days),
         parameters.rates(theta),
         model.weights,
         model.infection_probability == "linear",

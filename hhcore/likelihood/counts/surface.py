@@ -21,8 +21,6 @@ SPREAD_PER_CASE = 0.01
 # A few milliseconds' worth. With this many histories, small cohorts are mostly summed exactly.
 LEAST_DRAWS = 30_000
 
-__all__ = ["CountSurface", "Surface", "pilot_surface", "shared_surfaces"]
-
 
 class CountSurface(Surface):
     """The log-likelihood of a cohort whose rows have these `patterns`, `count` times each."""

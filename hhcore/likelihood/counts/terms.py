@@ -15,9 +15,9 @@ from scipy.special import comb
 from hhcore.arrays import Flags, Floats, Ints
 from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
-from hhcore.likelihood.checks import has_primary, refuse
-from hhcore.likelihood.counts.simulate import FINISHED, whole_days
+from hhcore.likelihood.counts.simulate import FINISHED, follow_up_days
 from hhcore.likelihood.counts.starts import possible_starts
+from hhcore.likelihood.suitability import has_primary, refuse
 from hhcore.model.definition import Model
 
 
@@ -86,7 +86,7 @@ def split_into_terms(cohort: Cohort, model: Model) -> tuple[Cells, Terms, Ints]:
     needed = np.flatnonzero(~(complement & has_primary(cohort)))
 
     index = [np.unique(column, return_inverse=True)[1] for column in cohort.index.T]
-    columns = [cohort.size, cohort.infected, cohort.primary, *index, whole_days(cohort.days)]
+    columns = [cohort.size, cohort.infected, cohort.primary, *index, follow_up_days(cohort.days)]
     if model.detection:
         columns += [cohort.seropositive, cohort.seronegative]
     example, pattern = distinct(np.column_stack([*columns, complement])[needed])
@@ -122,7 +122,7 @@ def _terms(patterns: Cohort, complement: Flags, model: Model) -> tuple[Cells, Te
     possible = weight > 0
     pattern, primary, found, missed = (a[possible] for a in (pattern, primary, found, missed))
 
-    size, new, days = patterns.size[pattern], found + missed, whole_days(patterns.days)[pattern]
+    size, new, days = patterns.size[pattern], found + missed, follow_up_days(patterns.days)[pattern]
     if model.community is None:
         # Even the slowest chain of this many cases is over by then, so the exact formula applies.
         cases = new.sum(axis=1)
