@@ -27,6 +27,11 @@ def find_cases(lines: LineList, rules: Rules, problems: Problems) -> Cases:
     people = lines.people
     tested = as_floats(people["positive"])
     either = rules.case_definition == "either_test"
+    if either and people["serology"].isna().all():
+        problems.refuse(
+            f"{option('case_definition', 'either_test')} needs serology, and none was read. Name "
+            f"its column with {option('columns', {'serology': 'NAME'})}."
+        )
     result = np.fmax(tested, as_floats(people["serology"])) if either else tested
     marked = people["index_case"].to_numpy(bool)
     contradicted = marked & (result == 0)

@@ -155,6 +155,10 @@ class Dates:
                 "An uninfected member's follow-up ends before the household's",
                 "they count as uninfected up to the household's end",
             ): ~self._cases.positive & (own < recorded),
+            (
+                f"A case's follow-up ends over {LONGEST_PAUSE} days before the household's",
+                "the latest end is used. Check that it is right",
+            ): self._cases.positive & (own > self._seen) & (own + LONGEST_PAUSE < recorded),
         }
         for (problem, action), who in doubts.items():
             problems.report(problem, action, rows[who & kept].tolist(), column)

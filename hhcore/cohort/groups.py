@@ -14,7 +14,15 @@ from hhcore.options import option
 from hhcore.reading.names import how_to_map
 from hhcore.reading.problems import Problems
 from hhcore.reading.records import LineList
-from hhcore.reading.values import ADULT_AGE, OLDEST, category, group_name, key
+from hhcore.reading.values import (
+    ADULT_AGE,
+    OLDEST,
+    as_number,
+    category,
+    group_name,
+    is_usual_code,
+    key,
+)
 from hhcore.wording import in_words, name_rows, quoted, some
 
 NO_GROUP = -1
@@ -129,7 +137,7 @@ def _by_age(lines: LineList, cuts: list[float], problems: Problems) -> tuple[lis
                 e for e in np.unique(lower[lower > 0]) if not ((lower < e) & (e < upper)).any()
             ]
             nearest = sorted(map(int, edges), key=lambda edge: abs(edge - cut))[:1]
-            recut = f"{option('age_cuts', nearest)} or " if nearest else ""
+            recut = f"{problems.offer('age_cuts', nearest)} or " if nearest else ""
             refuse(straddles, f"straddles the age cut at {cut:g}. Use {recut}{regroup}")
     group = np.where(np.isnan(lower), NO_GROUP, len(cuts) - np.searchsorted(cuts, lower, "right"))
     if len(cuts) < 2:
@@ -160,6 +168,14 @@ def _by_column(lines: LineList, group_by: str, problems: Problems) -> tuple[list
             f"{lines.name}: column {quoted(group_by)} has {len(names):,} different values, and "
             f"there must be from 1 to {MAX_GROUPS} groups. Merge some, or choose another column."
         )
+    coded = [
+        name for name in names if is_usual_code(number := as_number(name) or 0) and abs(number) > 8
+    ]
+    problems.report(
+        f"A group in {quoted(group_by)} looks like a code for a missing value",
+        f"it is taken as a group. If it is a code, give {option('missing', coded)}",
+        people["row"][np.isin(labels, coded)].tolist(),
+    )
     for column in lines.columns["column"]:
         if key(column) == wanted:
             problems.mark_used(column, "group")

@@ -38,6 +38,8 @@ class _Parser(argparse.ArgumentParser):
         self.register("action", None, _Gather)
 
     def error(self, message: str) -> NoReturn:
+        if message.endswith("expected one argument"):
+            message += ". Join a value that starts with a dash to its option, as in --missing=-9,99"
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
 

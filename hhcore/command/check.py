@@ -5,7 +5,10 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import numpy as np
+
 from hhcore.cohort.describe import ROWS_SHOWN, describe, understood
+from hhcore.cohort.table import Cohort
 from hhcore.command.settings_file import write_settings
 from hhcore.errors import InputError
 from hhcore.options import blanks_in, flags, without_blanks
@@ -26,8 +29,18 @@ def check(path: Path, settings: Settings, every_row: bool, draft: Path | None) -
         tables = understood(error.account, None if every_row else ROWS_SHOWN)
         ending = _ending(path, settings, error.account.suggested, False, draft)
         raise InputError("\n\n".join([str(error), *tables, ending])) from error
-    ending = _ending(path, settings, cohort.account.suggested, True, draft)
+    ending = _ending(path, settings, _offers(settings, cohort), True, draft)
     return f"{describe(lines, cohort, every_row)}\n\n{ending}"
+
+
+def _offers(settings: Settings, cohort: Cohort) -> dict:
+    """What the reading suggested, and a source of infection for households with no primary case."""
+    offered = dict(cohort.account.suggested)
+    if not (cohort.index + cohort.primary).any(axis=1).all() and "community" not in settings.model:
+        offered["community"] = "total" if np.isnan(cohort.days).all() else "daily"
+        if cohort.infected.any(axis=1).all():
+            offered["condition_on_any_case"] = True
+    return offered
 
 
 def _ending(path: Path, given: Settings, offered: dict, reads: bool, draft: Path | None) -> str:
@@ -37,7 +50,7 @@ def _ending(path: Path, given: Settings, offered: dict, reads: bool, draft: Path
         heading = f"As far as hhcore can tell, this reads the file once {in_words(blanks)} "
         heading += f"{'is' if len(blanks) == 1 else 'are'} filled in"
     elif not reads:
-        heading = "Options cannot settle all of this. Once the file is corrected"
+        heading = "hhcore cannot guess what settles this. Once the file or the options are mended"
     elif options != given.options():
         heading = "This reads the file with the options suggested. Check that they are right"
     else:
@@ -60,8 +73,10 @@ def _follow_offers(
         if candidate == settings:
             break
         try:
-            offered, reads = dict(candidate.read(path)[1].account.suggested), True
+            offered, reads = _offers(candidate, candidate.read(path)[1]), True
         except InputError as error:
+            if reads:  # a guess that spoils a readable file was a bad guess
+                return settings, True
             offered, reads = dict(error.account.suggested if error.account else {}), False
         settings = candidate
     return settings.updated(offered), reads

@@ -9,8 +9,9 @@ from hhcore.arrays import Flags, Floats
 from hhcore.limits import MAX_GROUPS
 from hhcore.reading import values
 from hhcore.reading.column import Column
+from hhcore.reading.hints import hints
 from hhcore.reading.names import BY_GROUP, how_to_map, in_line_list, in_table, listing
-from hhcore.reading.resemblance import Guess, hints, is_whole_numbers, point_out
+from hhcore.reading.resemblance import Guess, is_whole_numbers, point_out
 from hhcore.reading.sheet import Sheet
 from hhcore.wording import in_words, quoted
 
@@ -90,20 +91,21 @@ def parse_household_table(sheet: Sheet) -> tuple[dict[str, Any], Flags]:
 def _checked_groups(found: dict[str, Column], sheet: Sheet) -> list[str]:
     problems = sheet.problems
     groups = _groups(found, "n")
-    faults = [
-        f"column {quoted(found[f'n_{group}'].name)} needs a column {quoted(f'infected_{group}')}."
-        for group in groups
-        if f"infected_{group}" not in found
-    ] + [
-        f"column {quoted(found[f'{prefix}_{group}'].name)} needs a column {quoted(f'n_{group}')}."
-        for prefix in BY_GROUP
+    lacking = {f"n_{group}": f"infected_{group}" for group in groups} | {
+        f"{prefix}_{group}": f"n_{group}"
+        for prefix in BY_GROUP[1:]
         for group in _groups(found, prefix)
-        if group not in groups
+    }
+    faults = [
+        f"column {quoted(found[name].name)} needs a column {quoted(partner)}. Name that with "
+        f"{how_to_map(partner)}, or ignore this one with {how_to_map(name, '')}."
+        for name, partner in lacking.items()
+        if partner not in found
     ]
     if not groups and not faults:
         faults = ["a household table needs n_<group> and infected_<group> for each group."]
     if faults:
-        faults[-1] += f" {listing(sheet.columns)} Map other names with {how_to_map('n_adult')}."
+        faults[-1] += f" {listing(sheet.columns)}"
     if len(groups) > MAX_GROUPS:
         faults.append(f"there are {len(groups)} groups; the limit is {MAX_GROUPS}.")
     if faults:
@@ -169,6 +171,11 @@ def _point_out_unused(
                 )
             if "household" not in found:
                 guesses[column] = Guess("a count of households", "count")
+        if "index" in hinted and not _groups(found, "index") + _groups(found, "primary"):
+            remedy = (
+                "a table gives them in a column index_<group> or primary_<group> for each group"
+            )
+            guesses[column] = Guess("index cases", "", remedy=remedy)
         if "days" not in found and hinted & {"end", "time"}:
             guesses[column] = Guess("a length of follow-up", "days")
     point_out(guesses, declined, sheet.problems)

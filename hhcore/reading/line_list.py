@@ -1,6 +1,7 @@
 """Reading a line list: one row per person (wide) or per test (long)."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hhcore.arrays import Flags
+from hhcore.arrays import Flags, Floats
 from hhcore.errors import InputError
 from hhcore.reading import values
 from hhcore.reading.ages import parse_ages
 from hhcore.reading.column import Column
 from hhcore.reading.household_table import is_household_table
 from hhcore.reading.meanings import Threshold, ValueMap
+from hhcore.reading.names import how_to_map
 from hhcore.reading.people import People
 from hhcore.reading.problems import Problems
 from hhcore.reading.records import PEOPLE_COLUMNS, LineList, as_floats
@@ -23,7 +25,9 @@ from hhcore.reading.results import list_values, parse_results
 from hhcore.reading.roles import find_columns
 from hhcore.reading.sheet import Sheet, Source, open_sheet
 from hhcore.reading.tests import Tests, numbered, parse_tests
+from hhcore.wording import quoted
 
+_OPTIONAL = {"follow_up_end", "age_months", "age_unit", "serology"}
 _MARKS = {1: "index case", 0: "contact", np.inf: "not understood"}
 
 
@@ -94,8 +98,8 @@ def parse_line_list(sheet: Sheet, date_order: str | None) -> LineList:
         problems.stop("every household's label is declared missing.")
     found = {role: column.only(~homeless) for role, column in found.items()}
     others = [column.only(~homeless) for column in others]
-    household = _without_decimals(found["household"])
-    who = People(household, found.get("person"), problems)
+    household = _as_labels(found["household"])
+    who = People(household, _as_labels(found["person"]) if "person" in found else None, problems)
     ages = parse_ages(found, who, problems)
     is_named = "result" in found and sheet.names.is_mapped(found["result"].name)
     tests, onset, end, day_zero = parse_tests(found, date_order, is_named, problems)
@@ -113,7 +117,7 @@ def parse_line_list(sheet: Sheet, date_order: str | None) -> LineList:
     if column := found.get("person"):
         people["person"] = column.cells()[who.first]
     if column := found.get("serology"):
-        serology = parse_results([column], problems)[0][:, 0]
+        serology = _serology(column, sheet.names.is_mapped(column.name), problems)
         people["serology"] = -who.lowest(-serology, column, "any positive result counts")
     if column := found.get("index_case"):
         marks = column.interpret(values.mark, problems, np.inf)
@@ -122,6 +126,9 @@ def parse_line_list(sheet: Sheet, date_order: str | None) -> LineList:
         people["index_case"] = -who.lowest(-marked, column, "any mark counts") == 1
     if column := found.get("household_size"):
         _report_unlisted(column, household, who, problems)
+    for role in sorted(_OPTIONAL & set(found)):
+        if any(f"column {quoted(found[role].name)}" in error for error in problems.errors):
+            problems.advise(f"To do without that column, give {how_to_map(role, '')}.")
     # These have served their turn, but someone may still want to group by them.
     others += [
         found[role] for role in ("household_size", "age_months", "age_unit") if role in found
@@ -150,8 +157,28 @@ def parse_line_list(sheet: Sheet, date_order: str | None) -> LineList:
     )
 
 
-def _without_decimals(labels: Column) -> Column:
-    """pandas saves numbered households as 1.0, 2.0, … once their column has held a gap."""
+def _serology(column: Column, is_named: bool, problems: Problems) -> Floats:
+    """Most fits do not use serology, so a column that nobody asked for cannot stop one."""
+    if not is_named and not column.declared:
+        trial = Problems(problems.source)
+        parse_results([column], trial)
+        if trial.errors:
+            problems.values += trial.values
+            problems.report("The serology is not used", trial.errors[0].rstrip("."))
+            problems.mark_unused(column.name, "not used, since its values are not understood")
+            return np.full(len(column.rows), np.nan)
+    return parse_results([column], problems)[0][:, 0]
+
+
+def _as_labels(labels: Column) -> Column:
+    """Two codes stay two, even if the file gives both the same text, such as a surname."""
+    pairs = list(zip(labels.written, labels.texts, strict=True))
+    codes = Counter(text for code, text in pairs if code not in labels.declared)
+    shared = {text for text, count in codes.items() if count > 1 and text}
+    shared -= {text for text in shared if values.stands_for_nothing(text, ())}
+    if shared:
+        labels = labels.meaning([code if text in shared else text for code, text in pairs])
+    # pandas saves numbered households as 1.0, 2.0, … once their column has held a gap.
     if all(re.fullmatch(r"\d+\.0", text) for text in labels.texts):
         return labels.meaning([text[:-2] for text in labels.texts])
     return labels

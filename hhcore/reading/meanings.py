@@ -13,8 +13,9 @@ from hhcore.errors import InputError
 from hhcore.options import option
 from hhcore.reading.column import Column
 from hhcore.reading.formats.frames import cell_text, trimmed
+from hhcore.reading.hints import hints
 from hhcore.reading.problems import Problems
-from hhcore.reading.values import as_number, key, plain
+from hhcore.reading.values import as_number, is_usual_code, key, plain
 from hhcore.wording import quoted, some
 
 ValueMap: TypeAlias = Mapping[str, Mapping[Any, Any]]
@@ -132,6 +133,15 @@ def _against(column: Column, side: str, threshold: float, problems: Problems) ->
     written, texts, doubts = list(column.written), list(column.texts), {}
     with_comma = [text for text in texts if "," in text]
     may_be_thousands = all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", text) for text in with_comma)
+    numbers = [number for text in texts if (number := as_number(plain(text))) is not None]
+    measured = [number for number in numbers if not is_usual_code(number)] or [0.0]
+    lowest, highest = min(measured), max(measured)
+    if side == "above" and "cycles" in hints(column):
+        problems.report(
+            f"Column {quoted(column.name)} is named like Ct values, which are low if positive",
+            f"those above {threshold:g} count as positive, as asked. The other way is "
+            + option("positive_below", {column.name: threshold}),
+        )
     for at, text in enumerate(column.texts):
         if (number := as_number(plain(text))) is None or written[at] in column.declared:
             continue
@@ -139,6 +149,8 @@ def _against(column: Column, side: str, threshold: float, problems: Problems) ->
         verdicts = {n > threshold if side == "above" else n < threshold for n in readings}
         if len(verdicts) > 1:
             doubts[text] = "may have a decimal comma or a thousands separator"
+        elif is_usual_code(number) and not lowest < number < highest:
+            doubts[text] = "is beyond the other measurements, like a code for a missing value"
         elif side == "below" and number <= 0:
             doubts[text] = "is below the threshold, but often stands for nothing detected"
         positive = verdicts.pop()

@@ -50,12 +50,19 @@ _SL4HM = {
 }
 BY_GROUP = ("n", "infected", "index", "primary", "seropositive", "seronegative")
 _BY_GROUP = re.compile(rf"({'|'.join(BY_GROUP)})[_ .-] ?(.+)")
+_VISIT = "(?:v|visit|wave|round)"
 _NUMBERED = {
-    "result": re.compile(r"(?:pcr|test|swab|result|pcrresult|testresult)(\d{1,6})(?:result)?"),
+    "result": re.compile(
+        rf"(?:pcr|test|swab|result|pcrresult|testresult){_VISIT}?(\d{{1,6}})(?:result)?"
+        rf"|{_VISIT}(\d{{1,6}})(?:pcr|result|pcrresult|testresult)"
+    ),
     "test_date": re.compile(
-        r"(?:pcr|test|swab|result)(\d{1,6})(?:day|date)|(?:pcr|test|swab)?(?:day|date)(\d{1,6})"
+        rf"(?:pcr|test|swab|result|{_VISIT})(\d{{1,6}})(?:day|date)"
+        rf"|(?:pcr|test|swab)?(?:day|date){_VISIT}?(\d{{1,6}})"
     ),
 }
+# REDCap gives each box of a checkbox a column, in which 1 means only that the box was ticked.
+CHECKBOX = re.compile(r"\w___\w+$")
 
 # What a header stands for, and how far down the list of preference it is.
 Role = tuple[str, int] | None
@@ -71,6 +78,8 @@ _LINE_LIST_KEYS, _TABLE_KEYS = _by_key(_LINE_LIST), _by_key(_TABLE)
 
 def in_line_list(header: str) -> Role:
     """The k-th test of a wide line list is `result<k>` and `test_date<k>`."""
+    if CHECKBOX.search(header):
+        return None
     bare = key(header)
     for name, pattern in _NUMBERED.items():
         if found := pattern.fullmatch(bare):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hhcore.arrays import Flags, Floats, Ints
+from hhcore.options import option
 from hhcore.reading import values
 from hhcore.reading.column import Column
 from hhcore.reading.problems import Problems
@@ -68,7 +69,7 @@ class People:
 
 def _check_labels(column: Column, what: str, problems: Problems) -> Flags:
     """Rows with a placeholder for a label would be taken for one household, or for one person."""
-    missing = column.each(values.is_missing, bool)
+    missing = column.each(lambda text: values.stands_for_nothing(text, column.texts), bool)
     advice = "Fill in every row."
     if what == "household" and missing.any():
         placeholders = dict.fromkeys(column.written[code] for code in column.codes[missing])
@@ -82,6 +83,17 @@ def _check_labels(column: Column, what: str, problems: Problems) -> Flags:
         problems,
         "Export the file again, with its labels as text.",
     )
+    # The last household may well be number 99. One numbered 999 among the tens is suspect.
+    numbers = {int(text) for text in column.texts if text.isdecimal() and len(text) < 20}
+    second, top = [0, 0, *sorted(numbers)][-2:]
+    if top > max(10 * second, 98) and second and values.is_usual_code(top):
+        remedy = option("values", {column.name: {str(top): None}})
+        column.report(
+            column.each(str(top).__eq__, bool),
+            f"The label of a {what} looks like a code for a missing value",
+            f"it is taken as one {what}. If it is a code, give {remedy}",
+            problems,
+        )
     return missing | rounded
 
 

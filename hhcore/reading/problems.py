@@ -82,7 +82,11 @@ class Problems:
             self.errors.append(f"… and {count - LISTED_OF_EACH_KIND:,} more of the same kind.")
             self._unlisted += count - LISTED_OF_EACH_KIND - 1
         if count and advice:
-            self._advice[advice] = None
+            self.advise(advice)
+
+    def advise(self, advice: str) -> None:
+        """Add a sentence below the errors."""
+        self._advice[advice] = None
 
     def report(
         self,
@@ -100,6 +104,10 @@ class Problems:
         """Word an option for a message, and keep it for the command that `check` ends with."""
         self.suggested = merged(self.suggested, {keyword: value})
         return option(keyword, value)
+
+    def mark_unused(self, column: str, note: str) -> None:
+        """Record why a column is not used."""
+        self.columns = [(column, "", note) if old[0] == column else old for old in self.columns]
 
     def mark_used(self, column: str, role: str) -> None:
         """Record a late use of a column, and withdraw what was said of it as an unused one."""

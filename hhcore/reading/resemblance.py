@@ -1,7 +1,7 @@
 """Guessing what a column is from its name and contents. A guess is only ever offered."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 from itertools import permutations
@@ -10,26 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hhcore.limits import MAX_MEMBERS
+from hhcore.options import option
 from hhcore.reading import values
 from hhcore.reading.column import Column
-from hhcore.reading.names import how_to_map
+from hhcore.reading.hints import hints, says_only
+from hhcore.reading.names import CHECKBOX, how_to_map
 from hhcore.reading.problems import UNUSED, Problems
 from hhcore.reading.times import is_date
 from hhcore.wording import quoted
-
-# What the words of a header hint at.
-_HINTS = {
-    "household": r"\b(hh|fam|hous|home|dwell|cluster)",
-    "index": r"index|primary|proband",
-    "serology": r"sero|\big[gma]|antib|elisa",
-    "result": r"result|pcr|swab|test|\bpos|infect|antigen|\b(lab|case|covid|flu|outcome|rdt|lft)\b",
-    "measure": r"\b(ct|cq|od)\b|load|tit(re|er)|copies",
-    "end": r"follow|censor|\b(exit|end|last)\b",
-    "onset": r"onset|sympt|\bill",
-    "time": r"date|\bday|\bdt\b",
-    "age": r"\bage[ds]?\b|birth|\bdob\b",
-    "count": r"^(n|nr|no|num|number|weights?|wt|times|hh|nhh|total)$|count\b|\bfreq",
-}
 
 
 class Guess(NamedTuple):
@@ -38,12 +26,7 @@ class Guess(NamedTuple):
     looks_like: str
     role: str
     sure: bool = False
-
-
-def hints(column: Column) -> set[str]:
-    """What the column's name suggests."""
-    words = re.sub(r"[\W\d_]+|(?<=[a-z])(?=[A-Z])", " ", column.name).lower().strip()
-    return {hint for hint, pattern in _HINTS.items() if re.search(pattern, words)}
+    remedy: str = ""  # in place of the option that would give it that role
 
 
 def _entries(column: Column) -> list[str]:
@@ -59,12 +42,42 @@ def guess_roles(unused: Sequence[Column], found: Mapping[str, Column]) -> dict[C
     """What the unused columns of a line list look like, where that is something hhcore reads."""
     taken, guesses = dict(found), {}
     # Results come first, since a column of dates may belong to one of them.
-    for look in (_as_answers, _as_numbers):
+    for look in (_as_labels, _as_answers, _as_numbers):
         for column in unused:
             if column not in guesses and _entries(column) and (guess := look(column, taken)):
                 guesses[column] = guess
                 taken.setdefault(guess.role, column)
+    # Of two candidates, such as serology at the start and at the end, only the user can choose.
+    rivals = Counter(guess.role for guess in guesses.values())
+    guesses = {c: g._replace(sure=g.sure and rivals[g.role] == 1) for c, g in guesses.items()}
     return {column: guesses[column] for column in unused if column in guesses}
+
+
+def _as_labels(column: Column, taken: Mapping[str, Column]) -> Guess | None:
+    """Columns which suggest that the rows are not the people, or the labels not the households."""
+    hinted = hints(column)
+    if "household" not in taken or not hinted & {"site", "person", "visit"}:
+        return None
+
+    def kinds(*columns: Column | None) -> int:
+        """How many different rows these columns make, within households. Blanks aside."""
+        labels = [c.labels() for c in (taken["household"], *columns) if c is not None]
+        return len(np.unique(np.column_stack(labels)[filled], axis=0))
+
+    filled = column.each(lambda text: not values.is_missing(text), bool)
+    if kinds(column) == kinds():
+        return None
+    if "site" in hinted:
+        remedy = "it differs within a household. If each site numbers its own, join the two columns"
+        return Guess("a site", "", remedy=remedy)
+    people = kinds(taken["person"]) if "person" in taken else int(filled.sum())
+    age = taken.get("age")
+    if "person" in hinted and kinds(age, column) == kinds(column) < people:
+        return Guess("labels of people who fill several rows", "person")
+    if "visit" in hinted and "person" not in taken and kinds(column) < people:
+        remedy = f"each row counts as another person. If people recur, give {how_to_map('person')}"
+        return Guess("the number of a visit", "", remedy=remedy)
+    return None
 
 
 def _as_answers(column: Column, taken: Mapping[str, Column]) -> Guess | None:
@@ -75,11 +88,19 @@ def _as_answers(column: Column, taken: Mapping[str, Column]) -> Guess | None:
         return Guess("a unit of age", "age_unit", "age" in hinted)
     understood = [entry for entry in entries if not np.isnan(values.result(entry))]
     answers = bool(understood) and len(entries) <= len(understood) + 3
-    roles = [entry for entry in entries if values.is_role(entry)]
-    if "index_case" not in taken and (
-        2 * len(roles) > len(entries) or (answers and "index" in hinted)
-    ):
-        return Guess("marks of index cases", "index_case", True)
+    if CHECKBOX.search(column.name) and hinted & {"result", "serology"}:
+        remedy = f"if a tick here means a positive test, give {how_to_map('result', column.name)}"
+        return Guess("one box of a REDCap checkbox", "", remedy=remedy)
+    named_so = answers and says_only(column, "index")
+    if "index_case" not in taken and (named_so or any(map(values.is_index_word, entries))):
+        worded = all(map(values.is_role, entries))
+        return Guess(
+            "marks of index cases", "index_case", len(entries) > 1 and (named_so or worded)
+        )
+    if "index_case" not in taken and answers and says_only(column, "contact"):
+        swapped = option("values", {column.name: {"1": "contact", "0": "index"}})
+        remedy = f"to use it, give {how_to_map('index_case', column.name)} and {swapped}"
+        return Guess("marks of contacts", "", remedy=remedy)
     worded = any(values.is_test_word(entry) for entry in understood)
     measured = "measure" in hinted and any(values.as_number(entry) for entry in entries)
     named = answers and hinted & {"result", "serology"} and not hinted & {"time", "index"}
@@ -87,9 +108,13 @@ def _as_answers(column: Column, taken: Mapping[str, Column]) -> Guess | None:
         return None
     tests = [int(role[6:] or 1) for role in taken if role.startswith("result")]
     if tests and "serology" in hinted:
-        return Guess("serology results", "serology", "serology" not in taken)
+        return Guess(
+            "serology results",
+            "serology",
+            "serology" not in taken and says_only(column, "serology"),
+        )
     role = f"result{max(tests) + 1}" if tests else "result"
-    return Guess("test results", role, not tests or (worded and "result" in hinted))
+    return Guess("test results", role, not tests or (worded and says_only(column, "result")))
 
 
 def _as_numbers(column: Column, taken: Mapping[str, Column]) -> Guess | None:
@@ -104,13 +129,13 @@ def _as_numbers(column: Column, taken: Mapping[str, Column]) -> Guess | None:
     if "age" in hinted and not dated:
         return Guess("ages", "age") if ageless else None
     if numeric and "count" in hinted and len(set(column.texts)) < len(column.codes):
-        return Guess("a count of equal rows", "")
+        return Guess("a count of equal rows", "", remedy="each row of a line list counts once")
     if not (dated or numeric) or "age" in hinted:
         return None
     if "end" in hinted and "follow_up_end" not in taken and not hinted & {"result", "onset"}:
         return Guess("an end of follow-up", "follow_up_end")
     if "onset" in hinted and "onset" not in taken:
-        return Guess("onsets", "onset", "onset" in values.key(column.name))
+        return Guess("onsets", "onset", says_only(column, "onset"))
     undated = {
         f"test_date{role[6:]}": values.key(holder.name)
         for role, holder in taken.items()
@@ -120,7 +145,8 @@ def _as_numbers(column: Column, taken: Mapping[str, Column]) -> Guess | None:
         if name.replace("result", "") and name.replace("result", "") in values.key(column.name):
             return Guess("dates of tests", role, True)
     if dated or hinted & {"time", "onset"}:
-        return Guess("dates", next(iter(undated), "test_date"))
+        remedy = "" if undated else "every test has its date already"
+        return Guess("dates", next(iter(undated), "test_date"), remedy=remedy)
     # Under a foreign name, ages show by their spread: both young and old, and in no order.
     spread = min(numbers) < values.ADULT_AGE and 30 < max(numbers) <= values.OLDEST
     return Guess("ages", "age") if ageless and spread and numbers != sorted(numbers) else None
@@ -135,17 +161,13 @@ def point_out(
             continue
         if guess.sure:
             problems.offer("columns", {guess.role: column.name})
-        remedy = f"to use it, give {how_to_map(guess.role, column.name)}"
+        remedy = f"if it does hold those, give {how_to_map(guess.role, column.name)}"
         problems.report(
             f"Column {quoted(column.name)} looks like {guess.looks_like}, {UNUSED}",
-            remedy if guess.role else "each row of a line list counts once",
+            guess.remedy or remedy,
             column=column.name,
         )
-        note = f"not used, but looks like {guess.looks_like}"
-        problems.columns = [
-            (name, role, note if name == column.name and not role else old)
-            for name, role, old in problems.columns
-        ]
+        problems.mark_unused(column.name, f"not used, but looks like {guess.looks_like}")
 
 
 def guess_household(columns: Sequence[Column]) -> Column | None:

@@ -9,6 +9,7 @@ from hhcore.arrays import Flags, Floats
 from hhcore.options import option
 from hhcore.reading import values
 from hhcore.reading.column import Column
+from hhcore.reading.hints import hints
 from hhcore.reading.problems import Problems
 from hhcore.wording import counted, in_words, name_rows, quoted
 
@@ -94,11 +95,16 @@ def _refuse_unknown(column: Column, wrong: Flags, has_negative: bool, problems: 
     numbers = [number for number in read if number is not None]
     uncodelike = [n for n in numbers if n % 1 or (n > 9 and not values.is_usual_code(n))]
     if uncodelike or len(numbers) > MOST_CODES:
+        # Ct values fall as the load rises, and lie between 10 and 45.
+        falls = "cycles" in hints(column) or all(10 <= number <= 45 for number in numbers)
+        likely, other = ("below", "above") if falls else ("above", "below")
+        threshold = {column.name: "NUMBER"}
         advice = (
             "If these are measurements, give the threshold for a positive result: "
-            f"{problems.offer('positive_above', {column.name: 'NUMBER'})}, or for Ct values "
-            f"{option('positive_below', {column.name: 'NUMBER'})}. If they are codes, map each, as "
-            f"in {option('values', {column.name: {column.written[codes[0]]: 'positive'}})}."
+            f"{problems.offer(f'positive_{likely}', threshold)}, or for "
+            f"{'loads and titres' if falls else 'Ct values'} "
+            f"{option(f'positive_{other}', threshold)}. If they are codes, map each, as in "
+            f"{option('values', {column.name: {column.written[codes[0]]: 'positive'}})}."
         )
     else:
         # Where 2 is a result and 0 is not, 1 may well be the negative.
@@ -114,7 +120,8 @@ def _refuse_unknown(column: Column, wrong: Flags, has_negative: bool, problems: 
 
 def _refuse_half_mapped(column: Column, positive: Flags, problems: Problems) -> None:
     """Of results coded 1 and 2, mapping only 2 to positive would make everyone a case."""
-    declared = column.is_declared()
+    labelled = np.not_equal(np.array(column.written), np.array(column.texts))[column.codes]
+    declared = column.is_declared() | labelled
     assumed = positive & ~declared & column.each(lambda text: values.as_number(text) == 1, bool)
     if assumed.any() and (positive & declared).any():
         problems.refuse(

@@ -1,5 +1,7 @@
 """Which column of a line list plays which part, and what to say of the others."""
 
+import re
+
 import numpy as np
 
 from hhcore.options import option
@@ -35,6 +37,8 @@ def find_columns(sheet: Sheet) -> tuple[dict[str, Column], list[Column]]:
 
 def _is_false_friend(column: Column) -> bool:
     """'case' may number people or say who fell ill; 'index' may mark a case or number the rows."""
+    if (in_line_list(column.name) or ("",))[0] == "follow_up_end":  # "phone" or "visit"
+        return any(column.texts) and not any(re.search(r"\d", text) for text in column.texts)
     if values.key(column.name) not in ("case", "index"):
         return False
     answers = {text for text in column.texts[:20] if not values.is_missing(text)}

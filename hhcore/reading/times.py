@@ -28,6 +28,7 @@ from hhcore.wording import name_rows, quoted
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 APART = 30  # days
 RECURRING = 3  # cells
+ANOTHER_ERA = 3652  # days with no date at all, beyond which one such as 1900-01-01 is a code
 
 _EXCEL_DAY_ZERO = date(1899, 12, 30).toordinal()
 _EXCEL_DATES = 30_000, 80_000  # 1982 to 2119
@@ -93,8 +94,21 @@ def parse_times(
     if np.isnan(days[dates]).all():
         _query_codes(columns, days, home, problems)
         return list(days), None
+    _refuse_other_eras(columns, np.where(dates, days, np.nan), problems)
     day_zero = np.nanmin(days[dates])
     return list(days - day_zero), date.fromordinal(int(day_zero))
+
+
+def _refuse_other_eras(columns: Sequence[Column], days: Floats, problems: Problems) -> None:
+    distinct = np.unique(days[~np.isnan(days)])
+    era = np.cumsum(np.diff(distinct, prepend=distinct[0]) > ANOTHER_ERA)
+    for column, wrong in zip(
+        columns, np.isin(days, distinct[era != np.bincount(era).argmax()]), strict=True
+    ):
+        if wrong.any():
+            codes = sorted({column.written[code] for code in column.codes[wrong]})[:3]
+            advice = f"If it is a code for no date, give {problems.offer('missing', codes)}."
+            column.refuse(wrong, "is over ten years from the other dates", problems, advice)
 
 
 def _query_codes(columns: Sequence[Column], days: Floats, home: Ints, problems: Problems) -> None:
@@ -104,12 +118,20 @@ def _query_codes(columns: Sequence[Column], days: Floats, home: Ints, problems: 
     # Where days count from some event, −1 and −9 are as good as any other negative day.
     if (distinct < 0).sum() > sum(code < 0 for code in codes):
         codes = [code for code in codes if not -10 < code < 0]
+    # 0 may stand for "no symptoms", if no other day comes within a week of it.
+    if (days[0] == 0).sum() > 1 and not (np.abs(distinct[distinct != 0]) <= 7).any():
+        remedy = option("values", {columns[0].name: {"0": None}})
+        action = f"it is taken as a day. If it is a code, give {remedy}"
+        zeros = (days[0] == 0) & ~columns[0].is_declared() & (len(distinct) > 1)
+        columns[0].report(zeros, "An onset of 0 may be a code for no symptoms", action, problems)
     plain_days = np.where(np.isin(days, codes), np.nan, days)
     for code in codes:
         gap = np.fmin.reduce(np.abs(plain_days - code), axis=0)
         in_home = smallest(gap, home, home.max() + 1)[home]
         alone = not (gap <= APART).any()
-        apart = (in_home > APART) | (np.isnan(in_home) & alone)
+        # A study may well run to day 88 or 99, so only the household's own days cast doubt there.
+        ordinary = 0 < code < 100
+        apart = (in_home > APART) | (np.isnan(in_home) & alone & (not ordinary))
         for number, column in enumerate(columns):
             cells = (days[number] == code) & ~column.is_declared()
             # So is a negative day that keeps coming back, where no other day is negative.
@@ -119,7 +141,9 @@ def _query_codes(columns: Sequence[Column], days: Floats, home: Ints, problems: 
             text = f"{code:.0f}"
             # An onset that follows the person's test dates nothing, so it cannot mislead.
             idle = number == 0 and (np.fmin.reduce(plain_days[2:], axis=0)[cells] < code).all()
-            if (code < 0 and (cells & apart).any()) or (code > 0 and alone and not idle):
+            if (code < 0 and (cells & apart).any()) or (
+                code > 0 and alone and not idle and not ordinary
+            ):
                 problems.refuse(
                     f"column {quoted(column.name)}, {name_rows(column.rows[cells].tolist())}: "
                     f"{text!r} is far from the household's other days, like a code for a missing "

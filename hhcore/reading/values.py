@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import NamedTuple
 
@@ -24,11 +25,13 @@ _MISSING = NOT_AVAILABLE | _words("-, --, ?, unknown, unk, missing, not known, n
 # "None" is a missing number or date, but a proper category, as in "vaccine: none".
 _NO_VALUE = _MISSING | _words("none, nil")
 _NOT_TESTED = NOT_AVAILABLE | _words("none, nil, not tested, untested, not done, no test")
+_NOT_TESTED |= _words("no swab, not swabbed, no specimen, not taken")
 _INCONCLUSIVE = re.compile(
     "inconclu|indeterm|equivoc|borderline|invalid|void|unclear|uncertain|doubtful|pending|await|"
     "insufficient|inadequate|unsatisf|unsuitable|reject|refus|declin|fail|error|lost|retest|repeat|"
     "no result|no sample|not (avail|appl|coll|samp|perf|pos)|don.?t know|גבולי"
 )
+_NO_ANSWER = re.compile("do(n.?t| not) know|refused|declined|no answer|not applicable")
 _ANSWERS = _words("yes, y, true, t, no, n, false, f, p, +, -, כן, לא")
 
 _POSITIVE = _words(
@@ -101,6 +104,8 @@ def duration(text: str) -> float:
     value = number(re.sub(r"(?<=\d) ?(days?|d)$", "", plain(text)))
     if value % 1 > 0:
         raise Unreadable("is not a whole number of days")
+    if is_usual_code(value) and not -9 < value < 100:
+        raise Unreadable("looks like a code for a missing value")
     return value
 
 
@@ -172,6 +177,18 @@ def is_test_word(word: str) -> bool:
 def is_usual_code(number: float) -> bool:
     """Whether studies often write this number for a missing value: −1, −9, 99, 888, −999, …."""
     return bool(re.fullmatch(r"-[1789]|-?(9+[789]|88+|77+7|66+6)", f"{number:.12g}"))
+
+
+def stands_for_nothing(label: str, others: Iterable[str]) -> bool:
+    """Whether a label is a word for "unknown", or a negative code among labels that are not."""
+    if label.startswith("-") and is_usual_code(as_number(label) or 0):
+        return all(is_usual_code(as_number(other) or -1) for other in others if other[:1] == "-")
+    return is_missing(label) or bool(_NO_ANSWER.fullmatch(plain(label)))
+
+
+def is_index_word(text: str) -> bool:
+    """Whether a cell calls someone an index case, in so many words."""
+    return plain(text).replace("_", " ") in _INDEX_CASE - {"x"}
 
 
 def is_role(text: str) -> bool:

@@ -111,3 +111,25 @@ def test_every_option_survives_being_written_as_flags():
     words = [word for name, value in options.items() for word in flags(name, value)]
     given = vars(make_parser().parse_args(["fit", "study.csv", *words]))
     assert Settings().updated(given).options() == options
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "offered"),
+    [
+        ("index_patient", [1, 0, 1, 0], "index_case=index_patient"),
+        ("repeat_pcr", ["neg", "pos", "neg", "neg"], "result2=repeat_pcr"),
+        ("index_vaccinated", [1, 1, 0, 0], None),
+        ("primary_school", [0, 1, 0, 1], None),
+        ("hiv_result", ["neg", "pos", "neg", "neg"], None),
+        ("serology_baseline", ["neg", "pos", "neg", "neg"], None),
+    ],
+)
+def test_only_a_safe_guess_enters_the_command(run, tmp_path, name, cells, offered):
+    frame = pairs_of(["neg", "pos"], **{name: cells}).drop(columns="index_case")
+    command = last_command(run("check", saved(tmp_path, frame.to_csv(index=False)))[1])
+    assert command[2:] == (["--column", offered] if offered else [])
+
+
+def test_the_command_for_a_survey_has_a_source_of_infection(run, tmp_path):
+    path = saved(tmp_path, "n_all,infected_all,count\n2,0,30\n2,1,8\n2,2,5\n")
+    assert run(*last_command(run("check", path)[1]))[0] == 0

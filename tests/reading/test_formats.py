@@ -239,3 +239,12 @@ def test_redcap_with_a_record_for_each_household():
 
 def test_a_truncated_archive_is_refused(tmp_path):
     assert "damaged" in refusal(saved(tmp_path, gzip.compress(LONG.encode())[:-12]))
+
+
+def test_labels_neither_merge_households_nor_explain_half_of_a_code(tmp_path):
+    frame = pd.DataFrame({"household": [1, 1, 2, 2], "result": [2, 1, 2, 1]})
+    labels = {"household": {1: "North", 2: "North"}, "result": {2: "Positive"}}
+    pyreadstat.write_sav(frame, tmp_path / "study.sav", variable_value_labels=labels)
+    assert "would have no negative result" in refusal(tmp_path / "study.sav")
+    cohort = hh.read_cohort(tmp_path / "study.sav", values={"result": {1: "negative"}})
+    assert cohort.infected.tolist() == [[1], [1]]

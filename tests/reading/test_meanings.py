@@ -92,7 +92,7 @@ def test_an_unknown_status_is_not_overruled_by_negative_swabs():
     [
         ("retest", "neg", "test results"),
         ("ct", "24.5", "test results"),
-        ("igg", "1", "serology results"),
+        ("IgG", "1", "serology results"),
         ("visit", "2020-04-01", "dates"),
         ("unit", "months", "a unit of age"),
         ("exit_day", "45", "an end of follow-up"),
@@ -168,7 +168,7 @@ def test_a_missing_code_does_not_erase_a_household_of_that_number():
     assert_is_the_study(hh.read_cohort(frame, missing=[99]), ("007", "B2", "99"))
 
 
-@pytest.mark.parametrize("label", ["Unknown", "-", "?", "4.56789E+13"])
+@pytest.mark.parametrize("label", ["Unknown", "-", "-99", "Refused", "4.56789E+13"])
 def test_a_placeholder_is_no_household(label):
     frame = frame_of(LONG.replace("C3", label))
     assert "names no household" in refusal(frame)
@@ -202,3 +202,68 @@ def test_unfamiliar_headers_are_shown_as_headers(tmp_path):
 )
 def test_mistaken_meanings_are_refused(options, cause):
     assert cause in refusal(frame_of(LONG), **options)
+
+
+def test_the_boxes_of_a_checkbox_are_not_tests():
+    frame = pairs_of([0, 1], index=1).rename(columns={"result": "result___1"})
+    frame["result___0"] = 1 - frame["result___1"]
+    assert "no 'result' column" in refusal(frame)
+    assert contacts(hh.read_cohort(frame, columns={"result": "result___1"})) == (1, 2)
+
+
+def test_a_code_among_measurements_is_no_measurement():
+    loads = pairs_of([0, 999, -99, 2.5], index=6.1)
+    assert "--value result:-99=MEANING --value result:999=MEANING" in refusal(
+        loads, positive_above=0
+    )
+    assert contacts(hh.read_cohort(loads, positive_above=0, missing=[999, -99])) == (1, 2)
+    assert contacts(hh.read_cohort(pairs_of([0, 99], index=4000), positive_above=0)) == (1, 2)
+
+
+def test_cycle_thresholds_are_offered_the_right_way_round():
+    frame = pairs_of([38.2, 27.9], index=21.4).rename(columns={"result": "Ct"})
+    frame = frame.drop(columns="index_case")
+    options = {"columns": {"result": "Ct"}}
+    assert "positive result: positive_below" in refusal(frame, **options)
+    assert "--positive-below Ct=35" in said(hh.read_cohort(frame, positive_above=35, **options))
+
+
+def test_serology_that_is_not_understood_stops_only_those_who_want_it():
+    frame = pairs_of(["neg", "pos"], serology=[4.2, 0, 3.3, 1.8])
+    cohort = hh.read_cohort(frame)
+    assert not cohort.seronegative.any()
+    assert "The serology is not used" in said(cohort)
+    assert "--column serology=" in refusal(frame, columns={"serology": "serology"})
+    assert "needs serology" in refusal(frame, rules=hh.Rules(case_definition="either_test"))
+    assert hh.read_cohort(frame, positive_above={"serology": 1}).seronegative.sum() == 1
+
+
+def test_rows_that_may_not_be_people_or_households():
+    visits = pd.concat([pairs_of(["pos", "neg"], age=[40, 8, 33, 61])] * 2)
+    assert "--column person=subject_no" in said(
+        hh.read_cohort(visits.assign(subject_no=[1, 2] * 4))
+    )
+    assert "number of a visit" in said(hh.read_cohort(visits.assign(visit=[1] * 4 + [2] * 4)))
+    assert "each site numbers" in said(hh.read_cohort(visits.assign(site=[*"aaaabbbb"])))
+    sound = pairs_of(["pos", "neg"], subject_no=[1, 2, 1, 2], site=[*"aabb"], visit=1)
+    assert hh.read_cohort(sound).problems.empty
+
+
+def test_codes_as_labels_and_as_groups():
+    frame = pairs_of(["pos", "neg", "neg"], household=[1, 1, 2, 2, 999, 999], arm=[1, 2] * 3)
+    assert "--value household:999=" in said(hh.read_cohort(frame))
+    assert "--missing=-99" in said(hh.read_cohort(frame.assign(arm=[1, -99] * 3), group_by="arm"))
+
+
+def test_days_and_dates_that_may_be_codes():
+    late = pairs_of(["neg", "neg"], onset=[20, None, 88, None], follow_up_end=[45, 45, 99, 99])
+    assert hh.read_cohort(late).problems.empty
+    assert "code for no symptoms" in said(hh.read_cohort(pairs_of([1, 1], onset=[14, 0, 19, 0])))
+    dated = pairs_of([0, 1], onset=["2020-03-01", "1900-01-01", "2020-03-04", "2020-03-09"])
+    assert "--missing 1900-01-01" in refusal(dated)
+    assert "--value days:-99=MEANING" in refusal(frame_of(TABLE).assign(days=[9, -99, 18]))
+
+
+def test_columns_named_by_visit():
+    text = "household,v1_date,v1_result,v2_date,v2_result\nA,4,pos,11,pos\nA,4,neg,12,pos\n"
+    assert hh.read_line_list(frame_of(text)).people["first_positive"].tolist() == [4, 12]
