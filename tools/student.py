@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 from hhcore.report.execute import cell_ids, has_tag, read_notebook, tidied, write_notebook
+from notebooks.helpers import synthetic_line_list
 
 BLANK = "# Your answer"
 
@@ -16,8 +17,11 @@ def write_student_copies(folder: Path, out: Path) -> list[Path]:
     Those are returned.
     """
     way_back = Path(os.path.relpath(folder.parent, out)).as_posix()
+    # With the helpers and the synthetic data, the folder can be handed to anyone who has hhcore.
     skipped = shutil.ignore_patterns("__pycache__")
     shutil.copytree(folder / "helpers", out / "helpers", ignore=skipped, dirs_exist_ok=True)
+    (out / "data").mkdir(exist_ok=True)
+    shutil.copy(synthetic_line_list(), out / "data")
     edited = []
     for path in sorted(folder.glob("[0-9]*.ipynb")):
         notebook = read_notebook(path)

@@ -12,10 +12,9 @@ from pathlib import Path
 BNEI_BRAK_SHA256 = "b566d7a3cfa4ad8ea7818a9fd8d565bf40bf91f442cbc672e75297823e54dd78"
 
 _HERE = Path(__file__).resolve().parent
-_SYNTHETIC = Path("data", "synthetic_line_list.csv")
-# The top of the repository. It is searched for, since students get a copy of this folder.
-TOP = next((folder for folder in _HERE.parents if (folder / _SYNTHETIC).exists()), _HERE.parent)
-_SYNTHETIC = TOP / _SYNTHETIC
+# The top of the repository; or, for a student's copy outside it, the folder of their notebooks.
+TOP = next((top for top in _HERE.parents if (top / "notebooks/helpers").is_dir()), _HERE.parent)
+_SYNTHETIC = TOP / "data" / "synthetic_line_list.csv"
 
 
 def synthetic_line_list() -> Path:
