@@ -2,14 +2,16 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
 
 import hhcore as hh
-from notebooks.helpers import synthetic_line_list
+from notebooks.helpers import BNEI_BRAK_SHA256, synthetic_line_list
 from tools import lock
 
 pytestmark = pytest.mark.slow
@@ -56,6 +58,22 @@ class Environment:
 
 def expected_estimates():
     return pytest.approx(hh.fit(hh.example("synthetic")).params.to_dict())
+
+
+def test_the_wheel_holds_the_library_and_nothing_else(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        names = [name for name in archive.namelist() if ".dist-info/" not in name]
+        texts = {name: archive.read(name).decode() for name in names}
+    library = subprocess.check_output(["git", "ls-files", "hhcore"], cwd=TOP, text=True).split()
+    assert set(texts) - set(library) == {
+        "hhcore/bundled/data/synthetic_line_list.csv",
+        "hhcore/bundled/notebooks/11_your_own_data.ipynb",
+    }
+    assert set(library) <= set(texts)
+    # Nor has a build tool, the reproduction or a lesson found its way into the library.
+    outside = r"\b(from|import) (tools|notebooks|helpers|benchmarks|sphinx|requests)\b[. \n\\]"
+    assert [name for name, text in texts.items() if re.search(outside, text)] == []
+    assert [name for name, text in texts.items() if BNEI_BRAK_SHA256 in text] == []
 
 
 def test_from_git_fit_works_without_jupyter_and_report_with_it(tmp_path):
