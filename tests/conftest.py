@@ -10,6 +10,8 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
+PHONE, LAPTOP = 360, 1280  # widths in pixels, at which no page may scroll sideways
+
 
 @pytest.fixture(scope="session")
 def reference_data():
@@ -31,13 +33,15 @@ def tab():
     faults = []
 
     def check():
-        if page.locator(".tex").count():
+        if page.locator(".math").count():
             page.evaluate("MathJax.startup.promise.then(() => true)")
-        equations = page.locator(".tex mjx-container > svg").count()
-        assert equations == page.locator(".tex").count(), page.url
+        equations = page.locator(".math mjx-container > svg").count()
+        assert equations == page.locator(".math").count(), page.url
         assert page.locator("mjx-merror, [data-mjx-error]").all_text_contents() == [], page.url
         assert page.evaluate("[...document.images].every(i => i.naturalWidth && i.alt)"), page.url
-        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
+        for width in (PHONE, LAPTOP):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth") <= width, page.url
         assert faults == []
         return equations
 

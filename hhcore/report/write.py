@@ -43,7 +43,7 @@ def write_report(file: Path | None, out: Path, settings: Settings) -> Path:
     parameters = {"data": str(file.resolve()), "seed": options.pop("seed", 0), "options": options}
     notebook = execute(datasets.bundled(NOTEBOOK), parameters, leave_out=("lesson", "solution"))
     title = "SYNTHETIC DATA" if cohort.synthetic else file.name
-    html = page(f"Household transmission: {title}", notebook_html(notebook, show_code=False))
+    html = page(f"Household transmission: {title}", notebook_html(notebook))
 
     figures = {picture.path(out / "figures"): picture for picture in pictures(notebook)}
     try:
