@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from numbers import Integral
@@ -36,11 +36,16 @@ def run_tasks(
     A task should carry its own seed, and take about a second at most: an interrupt waits only for
     those already running.
     """
-    results = _results(function, tasks, _jobs(workers))
+    return list(progress(_results(function, tasks, _jobs(workers)), label, len(tasks)))
+
+
+def progress(items: Iterable[Task], label: str, total: int | None = None) -> Iterator[Task]:
+    """The items, with a progress bar if they take long and somebody is watching."""
     screen = _watched_stream()
-    options = {"desc": label, "leave": False, "delay": PROGRESS_DELAY, "disable": screen is None}
-    with tqdm(results, total=len(tasks), file=screen, **options) as bar:
-        return list(bar)
+    if screen is None:
+        yield from items
+    else:
+        yield from tqdm(items, label, total, leave=False, file=screen, delay=PROGRESS_DELAY)
 
 
 def _jobs(workers: int | None) -> int:
