@@ -31,6 +31,7 @@ class SimulationStudy:
     estimates: pd.DataFrame  # also NaN for a parameter that the replicate cannot identify
     standard_errors: pd.DataFrame
     at_bound: pd.DataFrame
+    side: pd.DataFrame  # which bound: −1 or +1, and 0 for neither
     loglik: pd.Series
     converged: pd.Series
     # With `test_truth`, the likelihood-ratio statistic for each true value. The 95% profile
@@ -88,6 +89,7 @@ def gather(batches: list[Replicates], parameters: ParameterSpace) -> SimulationS
         estimates=frame(parameters.values(fits.theta)),
         standard_errors=frame(parameters.slopes(fits.theta) * fits.error),
         at_bound=frame(fits.at_bound),
+        side=frame(fits.side),
         loglik=pd.Series(fits.loglik),
         converged=pd.Series(fits.converged),
         deviance=frame(fits.deviance),
@@ -110,15 +112,29 @@ class Bootstrap(Summarised):
     """A parametric bootstrap.
 
     estimates   a row for each replicate; NaN where its fit failed or cannot identify a parameter
+    at_bound    −1 or +1 where an estimate is only the point at which the search stopped, else 0
     failed      how many replicates did not converge
-    notes       those counts in words, and how many estimates ended at a bound
+    notes       those counts in words
     """
 
-    def __init__(self, study: SimulationStudy, params: pd.Series, synthetic: bool) -> None:
-        self._params, self._synthetic = params, synthetic
+    def __init__(
+        self,
+        study: SimulationStudy,
+        parameters: ParameterSpace,
+        params: pd.Series,
+        at_bound: pd.Series,
+        synthetic: bool,
+    ) -> None:
+        self._synthetic = synthetic
         # Replicates simulated from an arbitrary value of a parameter say nothing about it.
         self.estimates = study.estimates + 0 * params
+        self.at_bound = study.side.astype(int)
         self.failed = int((~study.converged).sum())
+        # A replicate at a bound stands for the end of the range. But if the fit itself is at one,
+        # its replicates mostly repeat it, and their spread says nothing.
+        ends = parameters.ends(study.side.to_numpy())
+        self._params = params.mask(at_bound != 0)
+        self._values = self.estimates.mask(study.at_bound, ends) + 0 * self._params
         total = len(self.estimates)
         notes = [f"{self.failed} of {total} replicates did not converge."] if self.failed else []
         for name, count in (self.estimates.isna().sum() - self.failed).items():
@@ -129,26 +145,41 @@ class Bootstrap(Summarised):
         for name, count in study.at_bound.sum().items():
             if count:
                 notes.append(f"{count} of {total} replicates put {name} at a bound.")
+        if stuck := ", ".join(at_bound.index[at_bound != 0]):
+            notes.append(
+                f"The fit itself has {stuck} at a bound, where a bootstrap fails: that gets no "
+                "interval here, and the others' may be too narrow. Use the profile intervals."
+            )
         self.notes = tuple(notes)
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:
-        """Percentile limits, `lower` and `upper`. Warns if any replicate had to be left out."""
-        if self.estimates.isna().any(axis=None):
+        """Percentile limits, `lower` and `upper`; 0 or infinite if those replicates are at a bound.
+
+        Warns if any replicate had to be left out, or if the fit itself is at a bound.
+        """
+        if self._values.isna().any(axis=None):
             warnings.warn(" ".join(self.notes), FitWarning, stacklevel=2)
         return self._limits(level)
 
     def _limits(self, level: float) -> pd.DataFrame:
         normal_quantile(level)
-        limits = self.estimates.quantile([(1 - level) / 2, (1 + level) / 2])
+        shares = [(1 - level) / 2, (1 + level) / 2]
+        with np.errstate(invalid="ignore"):  # nothing lies between a number and infinity
+            limits = self._values.quantile(shares)
+        limits = limits.where(
+            np.isfinite(limits), self._values.quantile(shares, interpolation="nearest")
+        )
         return limits.set_axis(["lower", "upper"]).T
 
     def summary(self, level: float = 0.95) -> Summary:
         limits = self._limits(level).map(digits)
+        endless = np.isinf(self._values).any()
+        errors = self._values.loc[:, ~endless].std().reindex(endless.index)
         table = pd.DataFrame(
             {
                 "estimate": self._params.map(digits),
                 f"{100 * level:g}% percentile interval": limits["lower"] + " to " + limits["upper"],
-                "standard error": self.estimates.std().map(lambda error: digits(error, 2)),
+                "standard error": errors.map(lambda error: digits(error, 2)),
             }
         )
         facts = [f"{len(self.estimates):,} replicates, of which {self.failed} failed."]

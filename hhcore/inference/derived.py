@@ -1,12 +1,16 @@
 """Intervals for probabilities that are functions of the parameters.
 
-The delta method: on a scale that has no ends, such as the logit, a function f of θ has the variance
-Σ_k (a_k · ∇f)², where the a_k are the principal axes of θ's covariance, each one standard error
-long. The slopes come from differences over a good part of each axis. That needs no formula for f,
-and a simulated f is then not disturbed by its own noise.
+With ample data, the delta method: on a scale that has no ends, such as the logit, a function f of θ
+has the variance Σ_k (a_k · ∇f)², where the a_k are the principal axes of θ's covariance, each one
+standard error long. The slopes come from differences over a good part of each axis. That needs no
+formula for f, and a simulated f is then not disturbed by its own noise.
+
+A weak fit has no covariance worth the name. There the interval is a profile interval: the range of
+f over the confidence region.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +18,14 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from hhcore.arrays import Flags, Floats
-from hhcore.inference.estimate import Estimate
-from hhcore.inference.profile import Profile, normal_quantile
+from hhcore.inference.estimate import DRAGGED, Estimate
+from hhcore.inference.region import SIDES, Region
+from hhcore.inference.search import far_apart
+from hhcore.workers import progress
 
 LONGEST_STEP = 0.5  # in θ; beyond it f may be far from linear
 EDGE = 1e-15  # keeps a probability of exactly 0 or 1 finite on the interval's scale
+NEXT_TO_NOTHING = 1e-4  # in an unbounded region, a limit this near 0 or 1 is taken to be open
 
 
 class Quantity(NamedTuple):
@@ -28,56 +35,92 @@ class Quantity(NamedTuple):
     at: Callable[[Floats], Floats]  # of θ; if simulated, with the same random numbers at every θ
     to_scale: Callable[[Floats], Floats] = logit
     from_scale: Callable[[Floats], Floats] = expit
+    weights: Floats | None = None  # a row for each, if on that scale they are weights @ θ
+    starts: int = 4  # otherwise, from how many points of a region to climb to each limit
+
+    def scaled(self, values: Floats) -> Floats:
+        return self.to_scale(values.clip(EDGE, 1 - EDGE))
+
+    def slopes(self, theta: Floats, axis: Floats, step: float = LONGEST_STEP) -> Floats:
+        """How fast they change along `axis`, on their scale."""
+        ahead, behind = (self.scaled(self.at(theta + way * step * axis)) for way in (1, -1))
+        return (ahead - behind) / (2 * step)
 
 
-class Uncertainty(NamedTuple):
-    """What a fit knows about θ."""
+def derived_table(quantity: Quantity, region: Region) -> pd.DataFrame:
+    """`estimate`, `lower` and `upper`. The estimate is NaN if the data cannot identify it.
 
-    best: Estimate
-    free: Flags
-    profile: Callable[[int], Profile]
+    So are the limits, if the data do not bound it on either side.
+    """
+    best = region.best
+    estimate = quantity.at(best.theta)
+    if not best.weak:
+        lower, upper = _delta_limits(quantity, region, estimate)
+    else:
+        lower, upper = _profile_limits(quantity, region)
+        if best.at_bound.any():
+            slopes = quantity.slopes(best.theta, best.outward)
+            estimate = np.select([slopes > DRAGGED, slopes < -DRAGGED], [1.0, 0.0], estimate)
+        lower, upper = np.fmin(lower, estimate), np.fmax(upper, estimate)
+        unknown = _undecided(quantity, best, region.free)
+        blank = (lower == 0) & (upper == 1) & best.unidentified.any()
+        estimate[unknown | blank] = lower[blank] = upper[blank] = np.nan
+    columns = {"estimate": estimate, "lower": lower, "upper": upper}
+    return pd.DataFrame(columns, index=quantity.labels)
 
-    def table(self, quantity: Quantity, level: float) -> pd.DataFrame:
-        """`estimate`, `lower` and `upper`; all NaN for a value that the data cannot identify."""
-        z, best = normal_quantile(level), self.best
-        estimate = quantity.at(best.theta)
 
-        def scaled(values: Floats) -> Floats:
-            return quantity.to_scale(values.clip(EDGE, 1 - EDGE))
+def _delta_limits(quantity: Quantity, region: Region, estimate: Floats) -> tuple[Floats, Floats]:
+    variance, theta = np.zeros(len(estimate)), region.best.theta
+    for axis, error in _axes(region.best, region.free):
+        variance += (quantity.slopes(theta, axis, min(error, LONGEST_STEP)) * error) ** 2
+    half, centre = region.z * np.sqrt(variance), quantity.scaled(estimate)
+    with np.errstate(over="ignore"):
+        lower, upper = quantity.from_scale(centre - half), quantity.from_scale(centre + half)
+    return np.minimum(lower, estimate), np.maximum(upper, estimate)
 
-        variance, unknown = np.zeros(len(estimate)), np.zeros(len(estimate), dtype=bool)
-        for axis, error in self._axes():
-            step = min(error, LONGEST_STEP)
-            ahead, behind = (quantity.at(best.theta + way * step * axis) for way in (1, -1))
-            if np.isfinite(error):
-                variance += ((scaled(ahead) - scaled(behind)) * error / (2 * step)) ** 2
-            else:
-                unknown |= ~np.isclose(ahead, behind, rtol=0, atol=1e-3)
+
+def _profile_limits(quantity: Quantity, region: Region) -> Floats:
+    """The lowest and highest values in the confidence region, as two rows."""
+    if quantity.weights is not None:
+        ends = [[region.limit_of(row, side) for row in quantity.weights] for side in SIDES]
         with np.errstate(over="ignore"):
-            ends = [
-                quantity.from_scale(scaled(estimate) + way * np.sqrt(variance)) for way in (-z, z)
-            ]
+            return quantity.from_scale(np.array(ends))
+    known = [region.best.theta, *(limit.theta for limit in region.limits.values())]
+    heights = np.array([quantity.scaled(quantity.at(theta)) for theta in known])
+    unbounded = any(np.isinf(limit.value) for limit in region.limits.values())
+    limits = np.zeros((2, len(quantity.labels)))
+    for (end, row), _ in progress(list(np.ndenumerate(limits)), "Profile limits"):
+        side = SIDES[end]
+        order = np.argsort(-side * heights[:, row])  # NaN comes last
+        found = [known[order[0]]]
+        if abs(quantity.at(found[0])[row] - end) > NEXT_TO_NOTHING:
+            starts = far_apart([known[k] for k in order], quantity.starts, region.free)
+            found = [region.highest(partial(_height, quantity, row, side), at) for at in starts]
+        value = side * np.fmax.reduce([side * quantity.at(theta)[row] for theta in found])
+        limits[end, row] = end if unbounded and abs(value - end) < NEXT_TO_NOTHING else value
+    return limits
 
-        # An estimate at a bound has no standard error, yet is not certain. So the interval also
-        # takes in the value at the other end of that parameter's profile interval.
-        parameters = best.surface.parameters
-        for j in np.flatnonzero(best.at_bound).tolist():
-            profile = self.profile(j)
-            limit = profile.limit(z, 1 if best.theta[j] < parameters.start[j] else -1)
-            limit = np.clip(limit, parameters.lowest[j], parameters.highest[j])
-            ends.append(quantity.at(profile.at(limit).theta))
-        ends.append(estimate)
-        columns = {"estimate": estimate, "lower": np.min(ends, 0), "upper": np.max(ends, 0)}
-        table = pd.DataFrame(columns, index=quantity.labels)
-        table[unknown] = np.nan
-        return table
 
-    def _axes(self) -> list[tuple[Floats, float]]:
-        """Each principal axis with its standard error, infinite where the likelihood is flat."""
-        inside = self.free & ~self.best.at_bound
-        variances, vectors = np.linalg.eigh(self.best.covariance[inside][:, inside])
-        axes = np.zeros((len(variances), len(inside)))
-        axes[:, inside] = vectors.T
-        # The covariance leaves flat axes out, so their variance is zero apart from rounding.
-        flat = variances <= 1e-12 * variances.max(initial=0)
-        return list(zip(axes, np.sqrt(np.where(flat, np.inf, variances)).tolist(), strict=True))
+def _height(quantity: Quantity, row: int, side: int, theta: Floats) -> float:
+    return float(side * quantity.scaled(quantity.at(theta))[row])
+
+
+def _undecided(quantity: Quantity, best: Estimate, free: Flags) -> Flags:
+    """Which of them change along an axis on which the likelihood is flat."""
+    flat = [axis for axis, error in _axes(best, free) if np.isinf(error)]
+    undecided = np.zeros(len(quantity.labels), dtype=bool)
+    for axis in flat:
+        ahead, behind = (quantity.at(best.theta + way * axis / 10) for way in SIDES)
+        undecided |= ~np.isclose(ahead, behind, rtol=0, atol=2e-4)
+    return undecided
+
+
+def _axes(best: Estimate, free: Flags) -> list[tuple[Floats, float]]:
+    """Each principal axis with its standard error, infinite where the likelihood is flat."""
+    inside = free & ~(best.at_bound & (np.diag(best.covariance) == 0))
+    variances, vectors = np.linalg.eigh(best.covariance[inside][:, inside])
+    axes = np.zeros((len(variances), len(inside)))
+    axes[:, inside] = vectors.T
+    # The covariance leaves flat axes out, so their variance is zero apart from rounding.
+    flat = variances <= 1e-12 * variances.max(initial=0)
+    return list(zip(axes, np.sqrt(np.where(flat, np.inf, variances)).tolist(), strict=True))

@@ -6,8 +6,9 @@ import numpy as np
 
 from hhcore.cohort.table import Cohort
 from hhcore.errors import FitWarning
-from hhcore.inference.estimate import Precision, estimate
+from hhcore.inference.estimate import judge
 from hhcore.inference.result import Fit
+from hhcore.inference.search import Precision, search
 from hhcore.likelihood.evaluate import checked_effort, engine_for
 from hhcore.likelihood.suitability import refuse
 from hhcore.model.definition import Model
@@ -59,15 +60,20 @@ def quiet_fit(
 
     start, at_bound, unidentified = engine.foregone(start, free)
     surface = engine.pilot(start, rng, worker_count(workers))
-    best = estimate(surface, start, free & ~at_bound & ~unidentified, rng, precision)
+    searched = free & ~at_bound & ~unidentified
+    best = judge(*search(surface, start, searched, rng, precision), searched, rng, precision)
     if not np.isfinite(best.loglik):
         refuse(
             engine.cohort,
-            ~np.isfinite(best.surface.by_household(best.theta)),
+            ~np.isfinite(best.peak.surface.by_household(best.theta)),
             "the outcome cannot happen under this model: check its days of follow-up against the "
             "generation time, and any parameter fixed at 0 or 1",
         )
+    side = at_bound * np.sign(start - parameters.start)
     best = best._replace(
-        at_bound=best.at_bound | at_bound, unidentified=best.unidentified | unidentified
+        weak=best.weak or bool((free != searched).any()),
+        side=best.side + side,
+        outward=best.outward + side,
+        unidentified=best.unidentified | unidentified,
     )
     return Fit(engine, best, {} if fixed is None else dict(fixed.items()), seed, precision)

@@ -4,11 +4,12 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hhcore.arrays import Flags, Floats
+from hhcore.arrays import Flags, Floats, Ints
 from hhcore.cohort.build import build_cohort, checked_rules, trace_outbreaks
 from hhcore.cohort.outbreaks import Outbreaks
 from hhcore.cohort.rules import Rules
@@ -103,15 +104,27 @@ def impute(
     done = run_tasks(task, batches, workers=workers, label="Imputations (batches)")
     fits = Replicates.joined(done)
 
-    lost = 0
+    lost, strayed = 0, np.zeros(len(free), dtype=int)
     if bootstrap:
         fitting = np.flatnonzero(fits.converged)
         resample = partial(_bootstrap, complete, fitted, bootstrap)
         tasks = [(seeds[i], fits.theta[i]) for i in fitting]
         spreads = run_tasks(resample, tasks, workers=workers, label="Imputations")
-        for i, (error, failures) in zip(fitting, spreads, strict=True):
-            fits.error[i] = np.where(np.isnan(fits.error[i]), np.nan, error)
-            lost += failures
+        lost = sum(spread.lost for spread in spreads)
+        strayed = sum((spread.at_bound for spread in spreads), strayed)
+        # On the log scale a replicate at a bound is infinitely far away, so any spread that
+        # included it would only measure where the search stops. The curvature then stands.
+        for i, spread in zip(fitting, spreads, strict=True):
+            keep = np.isnan(fits.error[i]) | (strayed > 0)
+            fits.error[i] = np.where(keep, fits.error[i], spread.error)
+    notes = [
+        f"{count:,} bootstrap replicates put {name} at a bound, so its standard errors come from "
+        "curvature."
+        for name, count in zip(parameters.names, strayed, strict=True)
+        if count
+    ]
+    if lost:
+        notes.append(f"{lost:,} bootstrap replicates failed or left a parameter undecided.")
 
     method = f"{bootstrap:,} bootstrap replicates each" if bootstrap else "curvature"
     facts = [
@@ -119,7 +132,7 @@ def impute(
         f"{'drawn anew for each imputation' if draw_rates else 'taken as known'}; "
         f"serology sensitivity {serology_sensitivity:g}."
     ]
-    result = Imputation(cohort, parameters, first.fixed, fits, lost, survey, facts)
+    result = Imputation(cohort, parameters, first.fixed, fits, survey, facts, notes)
     if result.notes:
         warnings.warn(" ".join(result.notes), FitWarning, stacklevel=2)
     return result
@@ -144,21 +157,27 @@ def _fit_batch(complete: Callable[[int], Cohort], fitted: Fitted, seeds: list[in
     return fit_replicates(stacked, len(seeds), *fitted, np.random.default_rng(seeds))
 
 
+class _Spread(NamedTuple):
+    """What the bootstrap of one imputation found."""
+
+    error: Floats  # the standard errors of θ
+    at_bound: Ints  # by parameter, how many replicates ended at a bound
+    lost: int  # how many could not contribute
+
+
 def _bootstrap(
     complete: Callable[[int], Cohort], fitted: Fitted, replicates: int, task: tuple[int, Floats]
-) -> tuple[Floats, int]:
-    """One imputation's standard errors of θ, and how many replicates could not contribute."""
+) -> _Spread:
     (parameters, centre, free), (seed, theta) = fitted, task
     cohort, rng = complete(seed), np.random.default_rng(seed)
     truth, known = np.where(np.isnan(theta), centre, theta), ~np.isnan(theta)
-    engine, estimates = engine_for(cohort, parameters.model), []
-    for copies in batch_sizes(replicates, len(cohort)):
-        fits = simulate_and_fit(
-            engine, (engine, truth), copies, truth, free, rng, effort=SPREAD_EFFORT
-        )
-        estimates.append(fits.theta)
-    frame = pd.DataFrame(np.concatenate(estimates))
-    return frame.std().to_numpy(), int(frame.loc[:, known].isna().any(axis=1).sum())
+    engine = engine_for(cohort, parameters.model)
+    refit = partial(simulate_and_fit, engine, (engine, truth), effort=SPREAD_EFFORT)
+    fits = Replicates.joined(
+        [refit(copies, truth, free, rng) for copies in batch_sizes(replicates, len(cohort))]
+    )
+    lost = int(np.isnan(fits.theta[:, known]).any(axis=1).sum())
+    return _Spread(pd.DataFrame(fits.theta).std().to_numpy(), fits.at_bound.sum(axis=0), lost)
 
 
 class Imputation(Summarised):
@@ -181,12 +200,13 @@ class Imputation(Summarised):
         parameters: Parameters,
         fixed: dict[str, float],
         fits: Replicates,
-        lost: int,
         survey: Survey,
         facts: list[str],
+        notes: list[str],
     ) -> None:
         self._parameters, self._facts = parameters, facts
         self._fixed = pd.Series(fixed, index=parameters.names, dtype=float)
+        self._open = np.array([(fits.side == side).any(axis=0) for side in (-1, 1)])
         self._pooled = pooled = pool(fits.theta, fits.error)
         self.cohort, self.rates = cohort, survey.table()
         self.estimates = pd.DataFrame(parameters.values(fits.theta), columns=parameters.names)
@@ -196,27 +216,29 @@ class Imputation(Summarised):
         self.mc_error = series(slopes * pooled.mc_error, name="mc_error")
         self.share_between = series(pooled.share_between, name="share_between")
         self.failed = int((~fits.converged).sum())
-        self.notes = (*survey.notes(), *self._gaps(fits, lost))
+        self.notes = (*survey.notes(), *self._gaps(fits), *notes)
 
-    def _gaps(self, fits: Replicates, lost: int) -> list[str]:
+    def _gaps(self, fits: Replicates) -> list[str]:
         of_all = f"of {len(fits.theta):,} imputations"
         notes = [f"{self.failed} {of_all} did not converge."] if self.failed else []
         for j in np.flatnonzero(self._fixed.isna()):
             name, at_bound = self._parameters.names[j], fits.at_bound[:, j].sum()
             if at_bound:
-                notes.append(f"{at_bound} {of_all} put {name} at a bound.")
+                notes.append(f"{at_bound} {of_all} put {name} at a bound, so that limit is open.")
             if undecided := np.isnan(fits.error[:, j]).sum() - at_bound - self.failed:
                 notes.append(f"{undecided} {of_all} cannot identify {name}.")
         if notes:
             notes.append("The pooled results leave those out, and may be biased or missing.")
-        if lost:
-            notes.append(f"{lost:,} bootstrap replicates failed or left a parameter undecided.")
         return notes
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:
-        """Rubin's limits, `lower` and `upper`. Both equal the value of a fixed parameter."""
+        """Rubin's limits, `lower` and `upper`. Both equal the value of a fixed parameter.
+
+        A limit is open, 0 or infinite, if any imputation put the parameter at that bound.
+        """
         normal_quantile(level)
-        lower, upper = self._parameters.values(self._pooled.limits(level))
+        ends = np.where(self._open, [[-np.inf], [np.inf]], self._pooled.limits(level))
+        lower, upper = self._parameters.values(ends)
         limits = pd.DataFrame({"lower": lower, "upper": upper}, index=self._parameters.names)
         return limits.fillna({"lower": self._fixed, "upper": self._fixed})
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from itertools import product
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,11 @@ from hhcore.cohort.table import Cohort
 from hhcore.compiler import kernel
 from hhcore.errors import InputError
 from hhcore.inference.derived import Quantity
-from hhcore.likelihood.counts.outcomes import one_household, outcome_probabilities
+from hhcore.inference.search import FAR
+from hhcore.likelihood.counts.outcomes import one_household
 from hhcore.likelihood.counts.simulate import draw_primary, infection_days, one_row_each
+from hhcore.likelihood.evaluate import engine_for
+from hhcore.likelihood.interface import Surface
 from hhcore.limits import MAX_MEMBERS
 from hhcore.model.definition import Model
 from hhcore.model.parameters import LARGEST_VALUE, Parameters
@@ -22,6 +25,7 @@ from hhcore.workers import whole_number
 # For the shares, the cohort is simulated this many times, which makes their Monte Carlo error a few
 # per cent of their standard error. Small and very large cohorts are kept within a range.
 COPIES, FEWEST_HOUSEHOLDS, MOST_HOUSEHOLDS = 150, 30_000, 300_000
+ATTACK_EFFORT = 6.0  # about 200,000 histories, where a household has more than that
 
 
 def pairwise(parameters: Parameters, members: int | None) -> Quantity:
@@ -32,15 +36,17 @@ def pairwise(parameters: Parameters, members: int | None) -> Quantity:
     if members > MAX_MEMBERS:
         raise InputError(f"members is {members}; the limit is {MAX_MEMBERS}.")
     sized = Parameters(parameters.model, parameters.groups, members)
+    by_pair = sized.design[members, : -len(sized.groups)].reshape(*sized.shape, -1)
     return Quantity(
         pd.MultiIndex.from_product([_sources(sized), sized.groups], names=["source", "at risk"]),
         at=lambda theta: -np.expm1(-sized.rates(theta)[members].T.ravel()),
         to_scale=lambda chance: np.log(-np.log1p(-chance)),
         from_scale=lambda log_rate: -np.expm1(-np.exp(log_rate)),
+        weights=np.concatenate(by_pair.swapaxes(0, 1)),
     )
 
 
-def attack_rate(
+def expected_attack_rate(
     parameters: Parameters,
     size: Mapping[str, int],
     primary: Mapping[str, int],
@@ -66,14 +72,20 @@ def attack_rate(
     # Whatever the fitted model, in one household it comes down to a rate for each pair of groups.
     sized = Parameters(parameters.model, groups, members)
     plain = Model(generation_time=parameters.model.generation_time, mixing="free")
-    names = [f"beta[{i}<-{j}]" for i, j in product(groups, groups)]
+    # Without a single day of follow-up, nobody new can have been infected.
+    new = np.indices(at_risk * (days != 0) + 1).reshape(len(groups), -1).T
+    outcomes = one_household(size, primary, days).select(np.zeros(len(new), dtype=np.int64))
+    engine = engine_for(replace(outcomes, infected=first + new), plain)
+    surfaces: list[Surface] = []
 
     def at(theta: Floats) -> Floats:
         rates = sized.rates(theta)[members, :, : len(groups)].clip(max=LARGEST_VALUE)
-        params = dict(zip(names, rates.ravel(), strict=True))
-        chances = outcome_probabilities(plain, params, size, primary, days, seed=seed)
-        new = chances.to_numpy() @ (chances.index.to_frame().to_numpy() - first)
-        return np.asarray(counted @ new / (counted @ at_risk))
+        logs = engine.parameters.to_theta(rates.ravel())
+        # The same draws serve for as long as they can, which makes the rate a smooth function.
+        if not surfaces or not (surfaces[0].exact or surfaces[0].distance(logs) < FAR):
+            surfaces[:] = [engine.near(logs, np.random.default_rng(seed), ATTACK_EFFORT)]
+        chances = np.exp(surfaces[0].by_household(logs))
+        return np.asarray(counted @ (chances @ new) / chances.sum() / (counted @ at_risk))
 
     return Quantity(pd.Index(labels, name="at risk"), at)
 
@@ -97,7 +109,7 @@ def infection_shares(cohort: Cohort, parameters: Parameters, seed: int) -> Quant
         caused = _caused(size.sum(axis=1), group, days, rates, model.weights, daily)
         return caused / caused.sum() if caused.any() else caused * np.nan
 
-    return Quantity(pd.Index(_sources(parameters), name="source"), at)
+    return Quantity(pd.Index(_sources(parameters), name="source"), at, starts=1)  # each is slow
 
 
 def _sources(parameters: Parameters) -> list[str]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from hhcore.arrays import Flags, Floats
 from hhcore.cohort.table import Cohort
-from hhcore.inference.estimate import Precision, estimate
+from hhcore.inference.estimate import judge
 from hhcore.inference.profile import Profile
+from hhcore.inference.search import Precision, search
 from hhcore.likelihood.counts.surface import shared_surfaces
 from hhcore.likelihood.interface import Engine, Surface
 from hhcore.model.parameters import Parameters, ParameterSpace
@@ -21,8 +22,12 @@ class Replicates(NamedTuple):
     error: Floats  # standard errors; NaN also at a bound
     loglik: Floats
     converged: Flags
-    at_bound: Flags
+    side: Floats  # −1 or +1 for an estimate at that bound; else 0
     deviance: Floats  # twice the fall of each profile at the centre; NaN unless asked for
+
+    @property
+    def at_bound(self) -> Flags:
+        return np.asarray(self.side != 0)
 
     @classmethod
     def joined(cls, batches: list["Replicates"]) -> "Replicates":
@@ -91,14 +96,15 @@ def _fit_each(
         error,
         np.full(copies, np.nan),
         np.zeros(copies, bool),
-        np.zeros_like(theta, bool),
+        np.zeros_like(theta),
         deviance,
     )
     for copy, surface in enumerate(surfaces):
-        best = estimate(surface, _inside(surface.parameters, centre, free), free, rng, precision)
-        if not best.converged:
+        start = _inside(surface.parameters, centre, free)
+        best = judge(*search(surface, start, free, rng, precision), free, rng, precision)
+        if not best.peak.converged:
             continue
-        out.converged[copy], out.loglik[copy], out.at_bound[copy] = True, best.loglik, best.at_bound
+        out.converged[copy], out.loglik[copy], out.side[copy] = True, best.loglik, best.side
         theta[copy] = np.where(best.unidentified, np.nan, best.theta)
         regular = free & ~best.at_bound & ~best.unidentified
         error[copy, regular] = np.sqrt(np.diag(best.covariance))[regular]

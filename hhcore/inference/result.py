@@ -1,5 +1,6 @@
 """The result of `hh.fit`."""
 
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -7,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from hhcore.arrays import Floats
-from hhcore.errors import InputError
+from hhcore.errors import FitWarning, InputError
 from hhcore.inference.bootstrap import Bootstrap, simulation_study
-from hhcore.inference.derived import Uncertainty
-from hhcore.inference.estimate import Estimate, Precision
+from hhcore.inference.combination import identified_products
+from hhcore.inference.derived import derived_table
+from hhcore.inference.estimate import Estimate
 from hhcore.inference.goodness import FitCheck, check_fit
-from hhcore.inference.notes import fit_notes
-from hhcore.inference.profile import Profile, normal_quantile
-from hhcore.inference.quantities import attack_rate, infection_shares, pairwise
+from hhcore.inference.notes import fit_notes, limit_notes
+from hhcore.inference.profile import normal_quantile
+from hhcore.inference.quantities import expected_attack_rate, infection_shares, pairwise
+from hhcore.inference.region import SIDES, Region
+from hhcore.inference.search import Precision
 from hhcore.inference.summary import Summarised, Summary, digits, make_summary
 from hhcore.likelihood.interface import Engine
 from hhcore.model.parameters import Parameters
@@ -28,6 +32,8 @@ class Fit(Summarised):
     """Maximum-likelihood estimates, with their uncertainty.
 
     params            estimates by name, fixed ones included; NaN where the data cannot tell
+    at_bound          −1 or +1 where the fit improves all the way to that end of a parameter's
+                      range, else 0. There `params` holds only the point at which the search stopped
     working_values    params with a stand-in for each NaN: values to simulate from
     standard_errors   from the curvature of the log-likelihood; NaN if fixed or at a bound
     mc_error          the standard deviation that another seed would give each estimate
@@ -49,10 +55,10 @@ class Fit(Summarised):
         self._parameters = parameters = engine.parameters
         fixed = parameters.by_name(fixed)
         self._free = np.array([name not in fixed for name in parameters.names])
-        self._limits: dict[float, Floats] = {}
+        self._regions: dict[float, Region] = {}
         self.cohort, self.model = engine.cohort, parameters.model
         self.fixed, self.seed = fixed, seed
-        self.loglik, self.converged = best.loglik, best.converged
+        self.loglik, self.converged = best.loglik, best.peak.converged
         self.aic = 2 * (int(self._free.sum()) - self.loglik)
         self.notes = fit_notes(engine, best, self._free)
 
@@ -65,10 +71,11 @@ class Fit(Summarised):
         errors = slopes * np.sqrt(np.diag(best.covariance))
         # A change e in the gradient moves the maximum by covariance @ e.
         noise, self.loglik_mc_error = np.zeros(len(values)), 0.0
-        if best.audit is not None:
-            noise = np.diag(best.covariance @ best.audit.gradient_covariance @ best.covariance)
-            self.loglik_mc_error = float(np.sqrt(best.audit.value_variance))
+        if best.peak.audit is not None:
+            noise = np.diag(best.covariance @ best.peak.audit.gradient_covariance @ best.covariance)
+            self.loglik_mc_error = float(np.sqrt(best.peak.audit.value_variance))
         self.params = self._series(np.where(best.unidentified, np.nan, self._values), "estimate")
+        self.at_bound = self._series(best.side, "at_bound").astype(int)
         self.working_values = self._series(self._values, "value")
         self.standard_errors = self._series(np.where(self._regular, errors, np.nan), "error")
         self.mc_error = self._series(
@@ -78,33 +85,50 @@ class Fit(Summarised):
     def _series(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, index=self._parameters.names, name=name)
 
-    def _profile(self, j: int) -> Profile:
-        rng = np.random.default_rng([self.seed, j + 1])
-        return Profile(self._best, self._free, j, rng, self._precision)
+    def _region(self, level: float) -> Region:
+        region = Region(self._best, self._free, self._precision, self.seed, level)
+        return self._regions.setdefault(level, region)
 
     def confint(self, level: float = 0.95, method: str = "profile") -> pd.DataFrame:
         """Confidence limits, `lower` and `upper`. Both equal the value of a fixed parameter.
 
         "profile" keeps the values that a likelihood-ratio test would not reject; a limit that the
-        data do not set is 0 or infinite. "wald" is symmetric on the log scale (logit for
-        detection), and NaN for an estimate at a bound or not identified.
+        data do not set is 0 or infinite. So is one that could not be confirmed, with a warning.
+        "wald" is symmetric on the log scale (logit for detection), and NaN for an estimate at a
+        bound or not identified.
         """
         z, best = normal_quantile(level), self._best
         if method == "wald":
             error = np.where(self._regular, np.sqrt(np.diag(best.covariance)), np.nan)
-            limits = best.theta + z * np.array([-error, error])
-        elif method == "profile":
-            if level not in self._limits:
-                limits = np.tile([[-np.inf], [np.inf]], len(best.theta))
-                for j in np.flatnonzero(self._free & ~best.unidentified).tolist():
-                    profile = self._profile(j)
-                    limits[:, j] = profile.limit(z, -1), profile.limit(z, +1)
-                self._limits[level] = limits
-            limits = self._limits[level]
-        else:
+            return self._limit_table(best.theta + z * np.array([-error, error]))
+        if method != "profile":
             raise InputError(f"method must be 'profile' or 'wald', not {method!r}.")
+        if notes := limit_notes(self._region(level)):
+            warnings.warn(" ".join(notes), FitWarning, stacklevel=2)
+        return self._profile_limits(level)
+
+    def _profile_limits(self, level: float) -> pd.DataFrame:
+        limits = np.zeros((2, len(self._free)))
+        for (j, side), limit in self._region(level).limits.items():
+            limits[int(side > 0), j] = limit.value
+        return self._limit_table(limits)
+
+    def _limit_table(self, limits: Floats) -> pd.DataFrame:
         values = np.where(self._free, self._parameters.values(limits), self._values)
         return pd.DataFrame(values.T, index=self._parameters.names, columns=["lower", "upper"])
+
+    def products(self, level: float = 0.95) -> pd.DataFrame:
+        """Products of parameters that the data fix, although they fix none of the factors.
+
+        There is a row for each, with `estimate`, `lower` and `upper`, and usually none. In a trial
+        that gives whole households one arm, susceptibility × infectivity is the arm's rate ratio.
+        """
+        region, theta = self._region(level), self._best.theta
+        rows = {
+            name: np.exp([float(weights @ theta), *(region.limit_of(weights, s) for s in SIDES)])
+            for name, weights in identified_products(self._best).items()
+        }
+        return pd.DataFrame(rows, index=["estimate", "lower", "upper"], dtype=float).T
 
     def profile(self, name: str, values: Floats | list[float]) -> pd.Series:
         """The largest log-likelihood that is possible with parameter `name` at each of `values`."""
@@ -112,8 +136,7 @@ class Fit(Summarised):
         if not thetas:
             raise InputError("Give at least one value to profile at.")
         j = int(np.flatnonzero(~np.isnan(thetas[0]))[0])
-        profile = self._profile(j)
-        logliks = [profile.at(theta[j]).point.value for theta in thetas]
+        logliks = self._region(0.95).heights(j, [theta[j] for theta in thetas])
         return pd.Series(logliks, index=pd.Index(values, name=name), name="loglik")
 
     def bootstrap(
@@ -124,7 +147,7 @@ class Fit(Summarised):
         study = simulation_study(
             self.cohort, self.model, truth, replicates, fixed=self.fixed, seed=seed, workers=workers
         )
-        return Bootstrap(study, self.params, self.cohort.synthetic)
+        return Bootstrap(study, self._parameters, self.params, self.at_bound, self.cohort.synthetic)
 
     def check(
         self, replicates: int = 500, *, seed: int = 0, workers: int | None = None
@@ -148,7 +171,7 @@ class Fit(Summarised):
         The community's row is for one day, or the whole study, as the model has it. With size
         scaling, give the household's number of `members`.
         """
-        return self._uncertainty().table(pairwise(self._by_group(), members), level)
+        return derived_table(pairwise(self._by_group(), members), self._region(level))
 
     def secondary_attack_rate(
         self,
@@ -163,8 +186,8 @@ class Fit(Summarised):
         `size` and `primary` count members by group; without `days` the outbreak runs to its end.
         Infections count whether or not they are detected, and none comes from the community.
         """
-        quantity = attack_rate(self._by_group(), size, primary, days, self.seed)
-        return self._uncertainty().table(quantity, level)
+        quantity = expected_attack_rate(self._by_group(), size, primary, days, self.seed)
+        return derived_table(quantity, self._region(level))
 
     def infection_shares(self, *, level: float = 0.95) -> pd.DataFrame:
         """The share of infections, primary cases aside, caused by each group and the community.
@@ -173,30 +196,38 @@ class Fit(Summarised):
         so they depend on who brings the infection home as well as on who passes it on.
         """
         quantity = infection_shares(self.cohort, self._by_group(), self.seed)
-        return self._uncertainty().table(quantity, level)
+        return derived_table(quantity, self._region(level))
 
     def _by_group(self) -> Parameters:
         if not isinstance(self._parameters, Parameters):
             raise InputError("This needs a model in which the members of a group are all alike.")
         return self._parameters
 
-    def _uncertainty(self) -> Uncertainty:
-        return Uncertainty(self._best, self._free, self._profile)
-
     def summary(self, level: float = 0.95) -> Summary:
         """Estimates, profile intervals and Monte Carlo error, as text or, in Jupyter, HTML."""
-        limits = self.confint(level).map(digits)
+        found = pd.concat(
+            [self._profile_limits(level).assign(estimate=self.params), self.products(level)]
+        )
+        shown = found.map(digits)
         table = pd.DataFrame(
             {
-                "estimate": self.params.map(digits),
-                f"{100 * level:g}% profile interval": limits["lower"] + " to " + limits["upper"],
+                "estimate": shown["estimate"],
+                f"{100 * level:g}% profile interval": shown["lower"] + " to " + shown["upper"],
                 "standard error": self.standard_errors.map(lambda error: digits(error, 2)),
                 "Monte Carlo error": self.mc_error.map(lambda error: digits(error, 1)),
-            }
-        )
-        table.iloc[~self._free, 1:] = ["fixed", "–", "–"]
-        table.iloc[self._best.unidentified, 1:] = ["not identified", "–", "–"]
-        exact = self._best.surface.exact
+            },
+            index=found.index,
+        ).fillna("–")
+        limits = self._region(level).limits
+        ends = self._parameters.ends(self._best.side)
+        for j in range(len(self._free)):
+            if not self._free[j]:
+                table.iloc[j, 1:] = ["fixed", "–", "–"]
+            elif self._best.at_bound[j]:
+                table.iloc[j, [0, 3]] = [f"towards {ends[j]:g}", "–"]
+            elif self._best.unidentified[j] and all(np.isinf(limits[j, s].value) for s in SIDES):
+                table.iloc[j, 1] = "not identified"
+        exact = self._best.peak.surface.exact
         error = "exact" if exact else f"Monte Carlo error {self.loglik_mc_error:.2f}"
         facts = [
             f"Log-likelihood {self.loglik:.2f} ({error}), AIC {self.aic:.1f}. "
@@ -206,4 +237,5 @@ class Fit(Summarised):
         heading = f"{self.model!r} fitted to {counted(len(self.cohort), 'household')}"
         if len(self.cohort.groups) > 1:
             heading += f"; reference group: {self.cohort.groups[0]}"
-        return make_summary(heading, table, facts, self.notes, self.cohort.synthetic)
+        notes = [*self.notes, *limit_notes(self._region(level))]
+        return make_summary(heading, table, facts, notes, self.cohort.synthetic)

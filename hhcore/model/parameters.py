@@ -64,6 +64,7 @@ class ParameterSpace:
     names                    one for each place in θ
     positions                for each block by name, the place in θ of each of its parameters
     lowest, start, highest   the box that a fit searches, and where it begins
+    logs                     which places in θ hold a logarithm
     """
 
     def __init__(self, model: Model, groups: tuple[str, ...], blocks: Sequence[Block]) -> None:
@@ -77,7 +78,7 @@ class ParameterSpace:
             for block in blocks
         }
         kinds = [_kind(name) for name in self.names]
-        self._logs = np.array([kind.scale == "log" for kind in kinds])
+        self.logs = np.array([kind.scale == "log" for kind in kinds])
         self._logits = np.array([kind.scale == "logit" for kind in kinds])
         ranges = np.array([(kind.lowest, kind.start, kind.highest) for kind in kinds])
         self.lowest, self.start, self.highest = self.to_theta(ranges.T)
@@ -90,20 +91,24 @@ class ParameterSpace:
         """From θ (along the last axis) to the scale on which parameters are reported."""
         values = np.array(theta, dtype=float)
         with np.errstate(over="ignore"):
-            values[..., self._logs] = np.exp(values[..., self._logs])
+            values[..., self.logs] = np.exp(values[..., self.logs])
         values[..., self._logits] = expit(values[..., self._logits])
         return values
+
+    def ends(self, side: Floats) -> Floats:
+        """The values at the lower (−1) or upper (+1) end of each range, such as 0 and infinity."""
+        return self.values(np.select([side < 0, side > 0], [-np.inf, np.inf], np.nan))
 
     def slopes(self, theta: Floats) -> Floats:
         """d value / dθ, which turns standard errors of θ into those of the values."""
         values = self.values(theta)
-        return np.select([self._logs, self._logits], [values, values * (1 - values)], 1.0)
+        return np.select([self.logs, self._logits], [values, values * (1 - values)], 1.0)
 
     def to_theta(self, values: Floats) -> Floats:
         """The inverse of `values`."""
         theta = np.array(values, dtype=float)
         with np.errstate(divide="ignore"):
-            theta[..., self._logs] = np.log(theta[..., self._logs])
+            theta[..., self.logs] = np.log(theta[..., self.logs])
         theta[..., self._logits] = logit(theta[..., self._logits])
         return theta.clip(LOG_ZERO, -LOG_ZERO)
 
@@ -199,8 +204,9 @@ class Parameters(ParameterSpace):
         return expit(self.design[0, -len(self.groups) :] @ theta)
 
     def distance(self, theta: Floats, other: Floats) -> float:
-        """The largest change in any log rate between two parameter vectors."""
-        return float(np.abs(self.design[:, : -len(self.groups)] @ (theta - other)).max())
+        """The largest change in any log rate, among rates that are neither nil nor overwhelming."""
+        logs = (self.design[:, : -len(self.groups)] @ np.array([theta, other]).T).clip(-9, 4)
+        return float(np.abs(logs[..., 0] - logs[..., 1]).max())
 
     def theta(self, params: Values, *, complete: bool = True) -> Floats:
         given = self.by_name(params)

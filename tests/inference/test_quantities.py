@@ -121,7 +121,8 @@ def test_an_estimate_at_a_bound_takes_its_limit_from_the_profile():
 def test_only_what_the_data_identify_is_reported():
     cold = hh.example("cold_crowded")  # every household has five members
     scaled = quiet_fit(cold, hh.Model(size_scaling=True))
-    expected = hh.fit(cold).transmission_probabilities()
+    plain = hh.fit(cold)
+    expected = -np.expm1(-pd.concat([plain.params, plain.confint()], axis=1))
     np.testing.assert_allclose(scaled.transmission_probabilities(5), expected, rtol=1e-3)
     assert scaled.transmission_probabilities(3).isna().all(axis=None)
 
@@ -141,3 +142,7 @@ def test_only_what_the_data_identify_is_reported():
 def test_mistakes(call, words):
     with pytest.raises(hh.InputError, match=words):
         call(known(4, {}))
+
+
+def test_nobody_is_infected_in_no_days(fit):
+    assert not fit.secondary_attack_rate(SIZE, PRIMARY, days=0).any(axis=None)

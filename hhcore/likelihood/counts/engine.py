@@ -77,4 +77,26 @@ class CountEngine(Engine):
                 gaps.append(f"Group '{group}' has no members.")
             elif not cases.any():
                 gaps.append(f"Group '{group}' has no cases.")
+        if len(cohort.groups) > 1 and ((cohort.size > 0).sum(axis=1) == 1).all():
+            gaps.append(
+                "No household has members of two groups, so a group has one effect, on the rate in "
+                "its households: catching an infection cannot be told from passing it on."
+            )
         return gaps
+
+    def cautions(self, free: Flags) -> list[str]:
+        cohort, parameters = self.cohort, self.parameters
+        if not parameters.model.detection:
+            return []
+        places = parameters.positions["detection"]
+        tested = (cohort.seropositive + cohort.seronegative).any(axis=0)
+        blind = np.setdiff1d(places[free[places] & cohort.size.any(axis=0)], places[tested])
+        if not len(blind):
+            return []
+        names = [parameters.names[j] for j in blind]
+        return [
+            f"No serology result bears on {', '.join(names)}, so only the sizes of outbreaks "
+            "tell missed infections from escapes, and the estimates lean heavily on the model. "
+            "Supply serology for some who tested negative, or a value from another study, as in "
+            f"fixed={{{names[0]!r}: 0.8}}."
+        ]
