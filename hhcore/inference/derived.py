@@ -76,7 +76,7 @@ def _delta_limits(quantity: Quantity, region: Region, estimate: Floats) -> tuple
     half, centre = region.z * np.sqrt(variance), quantity.scaled(estimate)
     with np.errstate(over="ignore"):
         lower, upper = quantity.from_scale(centre - half), quantity.from_scale(centre + half)
-    return np.minimum(lower, estimate), np.maximum(upper, estimate)
+    return np.where(half > 0, lower, estimate), np.where(half > 0, upper, estimate)
 
 
 def _profile_limits(quantity: Quantity, region: Region) -> Floats:
