@@ -37,6 +37,8 @@ Run `make data` to fetch the study's own, or `make all DATA=path` to use yours."
 def choose_notebooks(folder: Path, wanted: str) -> list[Path]:
     """The notebooks whose names start with any of the words in `wanted`; all if it is blank."""
     notebooks = sorted(folder.glob("[0-9]*.ipynb"))
+    if not notebooks:
+        raise InputError(f"{folder.resolve()} has no notebooks. Run this at the repository's top.")
     starts = tuple(wanted.replace(",", " ").split())
     for start in starts:
         if not any(path.name.startswith(start) for path in notebooks):

@@ -120,6 +120,8 @@ def test_unknown_names_are_errors(tmp_path):
     assert build.choose_notebooks(path.parent, "01") == [path]
     with pytest.raises(InputError, match="02"):
         build.choose_notebooks(path.parent, "01 02")
+    with pytest.raises(InputError, match="repository's top"):
+        build.choose_notebooks(tmp_path, "")
 
 
 def test_everything_a_result_depends_on_makes_it_stale(tmp_path, data):

@@ -1,5 +1,6 @@
 """A Sphinx extension that adapts the sources as they are read, so that they need no markup."""
 
+import inspect
 import re
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ SLIDER_NOTE = "*In JupyterLab (`make lab`) there are sliders to move here.*"
 def setup(app: Sphinx) -> None:
     app.connect("source-read", _adapt_page)
     app.connect("autodoc-process-docstring", _adapt_docstring)
+    app.connect("autodoc-process-signature", _adapt_signature)
 
 
 def _adapt_page(app: Sphinx, name: str, source: list[str]) -> None:
@@ -30,6 +32,15 @@ def _adapt_page(app: Sphinx, name: str, source: list[str]) -> None:
 def _adapt_docstring(*event: Any) -> None:
     lines = event[-1]
     lines[:] = as_rst("\n".join(lines)).split("\n")
+
+
+def _adapt_signature(_app: Sphinx, kind: str, _name: str, thing: Any, *_: Any) -> Any:
+    """A class of choices has a default for each. The rest are results, which no reader builds."""
+    if kind == "class":
+        arguments = inspect.signature(thing).parameters.values()
+        if any(argument.default is argument.empty for argument in arguments):
+            return "", None
+    return None
 
 
 def contents(readme: str, pages: set[str]) -> str:
@@ -71,6 +82,8 @@ def for_reading(notebook: Any) -> Any:
         if has_tag(cell, "solution"):
             cell.metadata.tags.append("hide-cell")
             cell.metadata["mystnb"].update(code_prompt_show="Solution", code_prompt_hide="Solution")
+        elif has_tag(cell, "answer"):  # a blank to type in
+            cell.metadata.tags.append("remove-cell")
         elif has_tag(cell, "slider"):
             cell.metadata.tags.append("remove-input")
             cells.append(new_markdown_cell(SLIDER_NOTE))
