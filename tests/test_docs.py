@@ -29,3 +29,13 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 def test_the_citation_names_this_version():
     assert f"\nversion: {hhcore.__version__}\n" in (TOP / "CITATION.cff").read_text("utf-8")
+
+
+def test_the_map_of_the_code_has_every_package_and_nothing_that_is_gone():
+    page = (TOP / "docs" / "contributing.md").read_text("utf-8")
+    drawing = page.split("## Map of the code")[1].split("```")[1]
+    named = set(re.findall(r"\w+(?=/)|\w+\.py", drawing))
+    folders = ("hhcore", "notebooks", "tools", "benchmarks", "tests")
+    files = [path.relative_to(TOP) for name in folders for path in (TOP / name).rglob("*.py")]
+    packages = {path.parent.name for path in files if path.name == "__init__.py"}
+    assert packages <= named <= {part for path in files for part in path.parts}
