@@ -97,12 +97,14 @@ class Settings:
         limits = fit.confint()
         result = {
             "format": RESULT_FORMAT,
-            "params": {name: _finite(value) for name, value in fit.params.items()},
+            "params": _numbers(fit.params),
+            "at_bound": {name: int(side) for name, side in fit.at_bound.items() if side},
+            "if_finished": fit.if_finished and _numbers(fit.if_finished.params),
             "confint": {
                 name: [_finite(row["lower"]), _finite(row["upper"])]
                 for name, row in limits.iterrows()
             },
-            "mc_error": {name: _finite(value) for name, value in fit.mc_error.items()},
+            "mc_error": _numbers(fit.mc_error),
             "loglik": _finite(fit.loglik),
             "households": len(cohort),
             "converged": bool(fit.converged),
@@ -115,6 +117,10 @@ class Settings:
             "input": {"name": path.name, "sha256": checksum(path)},
         }
         return json.dumps(result, indent=2, allow_nan=False)
+
+
+def _numbers(values: Any) -> dict[str, float | None]:
+    return {name: _finite(value) for name, value in values.items()}
 
 
 def _finite(value: float) -> float | None:

@@ -1,6 +1,7 @@
 """Maximum likelihood for a cohort."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -76,4 +77,6 @@ def quiet_fit(
         outward=best.outward + side,
         unidentified=best.unidentified | unidentified,
     )
-    return Fit(engine, best, {} if fixed is None else dict(fixed.items()), seed, precision)
+    given = {} if fixed is None else dict(fixed.items())
+    refit = partial(quiet_fit, model=model, fixed=given, seed=seed, effort=effort, workers=workers)
+    return Fit(engine, best, given, seed, precision, refit)

@@ -51,6 +51,7 @@ def fit_many(
 
 
 def _end_to_end(cohorts: Sequence[Cohort]) -> Cohort:
+    cohorts = [replace(cohort, ended_by_rule=None) for cohort in cohorts]  # some may lack it
     by_row = [name for name, value in vars(cohorts[0]).items() if isinstance(value, np.ndarray)]
     joined = {name: np.concatenate([getattr(each, name) for each in cohorts]) for name in by_row}
     return replace(cohorts[0], **joined)  # type: ignore[arg-type]

@@ -1,13 +1,16 @@
 """The result of `hh.fit`."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from hhcore.arrays import Floats
+from hhcore.cohort.table import Cohort
 from hhcore.errors import FitWarning, InputError
 from hhcore.inference.bootstrap import Bootstrap, simulation_study
 from hhcore.inference.combination import identified_products
@@ -50,7 +53,9 @@ class Fit(Summarised):
         fixed: dict[str, float],
         seed: int,
         precision: Precision,
+        refit: Callable[[Cohort], "Fit"],
     ) -> None:
+        self._refit = refit
         self._engine, self._best, self._precision = engine, best, precision
         self._parameters = parameters = engine.parameters
         fixed = parameters.by_name(fixed)
@@ -88,6 +93,21 @@ class Fit(Summarised):
     def _region(self, level: float) -> Region:
         region = Region(self._best, self._free, self._precision, self.seed, level)
         return self._regions.setdefault(level, region)
+
+    @cached_property
+    def if_finished(self) -> "Fit | None":
+        """The same fit with outbreaks taken as finished where no end of follow-up was recorded.
+
+        The default rule ends such follow-up at the last new case, which overstates transmission if
+        people were in fact followed for longer. None if the rule was not applied, or if the model
+        has a daily community hazard, which needs the days.
+        """
+        ruled = self.cohort.ended_by_rule
+        if ruled is None or not ruled.any() or self.model.community == "daily":
+            return None
+        days = np.where(ruled, np.nan, self.cohort.days)
+        note = f"{counted(int(self.cohort.count[ruled].sum()), 'outbreak')} taken as finished."
+        return self._refit(replace(self.cohort, days=days, ended_by_rule=None, notes=(note,)))
 
     def confint(self, level: float = 0.95, method: str = "profile") -> pd.DataFrame:
         """Confidence limits, `lower` and `upper`. Both equal the value of a fixed parameter.
@@ -205,37 +225,58 @@ class Fit(Summarised):
 
     def summary(self, level: float = 0.95) -> Summary:
         """Estimates, profile intervals and Monte Carlo error, as text or, in Jupyter, HTML."""
-        found = pd.concat(
-            [self._profile_limits(level).assign(estimate=self.params), self.products(level)]
-        )
-        shown = found.map(digits)
-        table = pd.DataFrame(
-            {
-                "estimate": shown["estimate"],
-                f"{100 * level:g}% profile interval": shown["lower"] + " to " + shown["upper"],
-                "standard error": self.standard_errors.map(lambda error: digits(error, 2)),
-                "Monte Carlo error": self.mc_error.map(lambda error: digits(error, 1)),
-            },
-            index=found.index,
-        ).fillna("–")
-        limits = self._region(level).limits
-        ends = self._parameters.ends(self._best.side)
-        for j in range(len(self._free)):
-            if not self._free[j]:
-                table.iloc[j, 1:] = ["fixed", "–", "–"]
-            elif self._best.at_bound[j]:
-                table.iloc[j, [0, 3]] = [f"towards {ends[j]:g}", "–"]
-            elif self._best.unidentified[j] and all(np.isinf(limits[j, s].value) for s in SIDES):
-                table.iloc[j, 1] = "not identified"
-        exact = self._best.peak.surface.exact
+        table, exact = self._table(level), self._best.peak.surface.exact
         error = "exact" if exact else f"Monte Carlo error {self.loglik_mc_error:.2f}"
         facts = [
             f"Log-likelihood {self.loglik:.2f} ({error}), AIC {self.aic:.1f}. "
             + ("Converged." if self.converged else "Did not converge."),
-            *(f"Data: {note}" for note in self.cohort.notes),
         ]
+        notes = [*self.notes, *limit_notes(self._region(level))]
+        if (other := self.if_finished) is not None and self._differs_from(other):
+            table.insert(2, "if finished", other._estimates_in_words().reindex(table.index))
+            facts.append(
+                "If finished: the estimate if the outbreaks with no recorded end of follow-up were "
+                "followed until they were over."
+            )
+            notes += [] if other.converged else ["The fit as finished did not converge."]
+        facts += [f"Data: {note}" for note in self.cohort.notes]
         heading = f"{self.model!r} fitted to {counted(len(self.cohort), 'household')}"
         if len(self.cohort.groups) > 1:
             heading += f"; reference group: {self.cohort.groups[0]}"
-        notes = [*self.notes, *limit_notes(self._region(level))]
-        return make_summary(heading, table, facts, notes, self.cohort.synthetic)
+        return make_summary(heading, table.fillna("–"), facts, notes, self.cohort.synthetic)
+
+    def _table(self, level: float) -> pd.DataFrame:
+        found = pd.concat([self._profile_limits(level), self.products(level)])
+        limits, interval = found.map(digits), f"{100 * level:g}% profile interval"
+        errors = self.standard_errors, self.mc_error.where(self._regular)
+        table = pd.DataFrame(
+            {
+                "estimate": self._estimates_in_words(),
+                interval: limits["lower"] + " to " + limits["upper"],
+                "standard error": errors[0].map(lambda error: digits(error, 2)),
+                "Monte Carlo error": errors[1].map(lambda error: digits(error, 1)),
+            },
+            index=found.index,
+        )
+        ends = self._region(level).limits
+        for j, name in enumerate(self._parameters.names):
+            if not self._free[j]:
+                table.loc[name, interval] = "fixed"
+            elif self._best.unidentified[j] and all(np.isinf(ends[j, s].value) for s in SIDES):
+                table.loc[name, interval] = "not identified"
+        return table
+
+    def _estimates_in_words(self) -> pd.Series:
+        """Of the parameters and any products. Where a search stopped is not worth showing."""
+        ends = [f"towards {end:g}" for end in self._parameters.ends(self._best.side)]
+        words = self.params.map(digits).mask(self._best.at_bound, np.array(ends))
+        for name, weights in identified_products(self._best).items():
+            words[name] = digits(np.exp(weights @ self._best.theta))
+        return words
+
+    def _differs_from(self, other: "Fit") -> bool:
+        """Whether any estimate differs by more than 1%, and by more than chance."""
+        gap, noise = (self.params - other.params).abs(), np.hypot(self.mc_error, other.mc_error)
+        moved = (gap > 0.01 * self.params.abs()) & (gap > 3 * noise) & (self.at_bound == 0)
+        lost = self.params.isna() != other.params.isna()
+        return bool((moved | lost | (self.at_bound != other.at_bound)).any())

@@ -1,5 +1,7 @@
 """hh.fit against closed forms, SciPy and the reference values, and on data that cannot answer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -144,3 +146,24 @@ def test_reference_estimates(authors):
     assert fit.loglik == pytest.approx(-1080.45, abs=0.5)
     limits = np.array([[0.312, 0.394], [0.333, 0.441], [0.624, 0.962]])
     assert fit.confint().to_numpy() == pytest.approx(limits, abs=0.01)
+
+
+def test_follow_up_that_a_rule_ended_is_also_fitted_as_finished():
+    """Couples: 30 of 100 partners infected, all by day 6, where the rule ends follow-up."""
+    couples = table((2, 0, 1, 0, 70), (2, 0, 2, 0, 30), days=6)
+    held = {GAMMA: 1, DELTA: 1}
+    assert hh.fit(couples, fixed=held).if_finished is None
+    fit = hh.fit(replace(couples, ended_by_rule=np.array([True, True])), fixed=held)
+    assert fit.if_finished.params[BETA] == pytest.approx(-np.log(0.7), rel=1e-4)
+    assert fit.if_finished.if_finished is None
+    assert "if finished" in fit.summary() and "0.357" in fit.summary()
+
+    escaped, spent = replace(couples, ended_by_rule=np.array([True, False])), fit.model.weights[:7]
+    beta = np.log1p(30 * spent.sum() / 70) / spent.sum()
+    assert hh.fit(escaped, fixed=held).if_finished.params[BETA] == pytest.approx(beta, rel=1e-4)
+
+    long = hh.fit(replace(fit.cohort, days=np.array([20.0, 20.0])), fixed=held)
+    assert long.if_finished is not None and "if finished" not in long.summary()
+    assert hh.simulate(fit.cohort, fit.model, fit.params).ended_by_rule is None
+    daily = hh.fit(fit.cohort, hh.Model(community="daily"), fixed=held | {"community": 0.01})
+    assert daily.if_finished is None

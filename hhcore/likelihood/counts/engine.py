@@ -15,6 +15,7 @@ from hhcore.likelihood.interface import Engine, Surface
 from hhcore.likelihood.suitability import parameters_for
 from hhcore.model.definition import Model
 from hhcore.model.parameters import Parameters
+from hhcore.reading.problems import NO_ACCOUNT
 
 
 class CountEngine(Engine):
@@ -34,7 +35,9 @@ class CountEngine(Engine):
         index = simulated.index * (simulated.infected > 0)
         total = index.sum(axis=1, keepdims=True)
         index = np.divide(index, total, out=index, where=total > 0)
-        return replace(simulated, index=index, notes=(), synthetic=True)
+        # Follow-up is now set before the outbreak, and nothing here was read from a file.
+        made_up = replace(simulated, index=index, synthetic=True, ended_by_rule=None)
+        return replace(made_up, notes=(), account=NO_ACCOUNT)
 
     def replicates(
         self,
