@@ -1,18 +1,21 @@
 """How the numba kernels are compiled, and how the result is kept for the next run."""
 
+import copy
 import gc
 import hashlib
 import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.core import caching, compiler, event, serialize
+from numba.core import caching, codegen, compiler, event, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,6 +32,51 @@ class _Compiler(compiler.Compiler):
                 gc.enable()
 
 
+class _LeanCompiler(_Compiler):
+    """Leaves out the work that a lean kernel gains nothing from."""
+
+    vectorise = True
+
+    def compile_extra(self, func: Any) -> Any:
+        state = self.state
+        state.flags.enable_ssa = False  # needed only by a variable that changes its type
+        state.typingctx = _with_memory(state.typingctx)
+        state.library = _OptimisedOnce(state.targetctx.codegen(), func.__name__)
+        state.library.vectorise = self.vectorise
+        state.library.enable_object_caching()
+        return super().compile_extra(func)
+
+
+class _ScalarCompiler(_LeanCompiler):
+    vectorise = False
+
+
+class _OptimisedOnce(codegen.JITCodeLibrary):
+    """numba optimises three times over, to find reference counts that cancel. Here are none."""
+
+    vectorise: bool
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_vectorization = tuning.loop_unrolling = self.vectorise
+        tuning.slp_vectorization = False
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+def _with_memory(context: Any) -> Any:
+    """A copy of numba's typing context that works out each `float * int`, say, only once."""
+    resolve, context = context.resolve_function_type, copy.copy(context)
+    known = cache(lambda callee, args, named: resolve(callee, args, dict(named)))
+    context.resolve_function_type = lambda callee, args, named: known(
+        callee, tuple(args), tuple(dict(named).items())
+    )
+    return context
+
+
 _OPTIONS: dict[str, Any] = {
     # Kernels are serial and release the interpreter lock, so plain threads run them side by side.
     # numba's own parallel loops would make sums depend on the number of threads.
@@ -39,6 +87,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "pipeline_class": _Compiler,
 }
+_LEAN = {"_nrt": False, "no_rewrites": True, "pipeline_class": _LeanCompiler}
 
 
 def kernel(function: Function, **changes: Any) -> Function:
@@ -53,14 +102,20 @@ def kernel(function: Function, **changes: Any) -> Function:
 def lean_kernel(function: Function) -> Function:
     """A kernel that makes no arrays, because its caller hands it room to work in.
 
-    It then needs no code to count references, and compiles much sooner.
+    It then needs no code to count references, and compiles in about half the time. It cannot use
+    arithmetic on whole arrays, or slice a tuple.
     """
-    return kernel(function, _nrt=False)
+    return kernel(function, **_LEAN)
+
+
+def scalar_kernel(function: Function) -> Function:
+    """A lean kernel whose loops are too short or irregular to repay the making of vector code."""
+    return kernel(function, **_LEAN | {"pipeline_class": _ScalarCompiler})
 
 
 def step(function: Function) -> Function:
     """A part of a lean kernel. It is pasted into its caller, so that it is compiled only once."""
-    return kernel(function, _nrt=False, inline="always")
+    return kernel(function, **_LEAN, inline="always")
 
 
 class _Cache(caching.FunctionCache):
@@ -76,7 +131,9 @@ class _Cache(caching.FunctionCache):
 
     def _path(self, signature: Any, context: Any) -> Path:
         machine = sys.version, numba.__version__, np.__version__, context.codegen().magic_tuple()
-        key = _digest(repr(machine), *_ingredients((self._compiled, signature), set()))
+        switches = [getattr(numba.config, name) for name in ("BOUNDSCHECK", "OPT")]
+        ingredients = _ingredients((self._compiled, signature), set())
+        key = _digest(repr((machine, switches)), Path(__file__).read_bytes(), *ingredients)
         return Path(
             self.cache_path, f"{self._py_func.__module__}.{self._py_func.__name__}-{key}.nbc"
         )
