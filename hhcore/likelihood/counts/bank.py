@@ -7,7 +7,14 @@ from scipy.special import comb
 
 from hhcore.arrays import Floats, Ints
 from hhcore.likelihood.counts.finished import Reaches, finished_probabilities, plan_reaches
-from hhcore.likelihood.counts.histories import PARTS, SOBOL_BITS, fill_tables
+from hhcore.likelihood.counts.histories import (
+    PARTS,
+    SOBOL_BITS,
+    Sampler,
+    empty_tables,
+    fill_tables,
+    numbers_per_history,
+)
 from hhcore.likelihood.counts.simulate import FINISHED
 from hhcore.likelihood.counts.terms import Cells, CellValues
 from hhcore.likelihood.counts.weigh import weigh_histories
@@ -41,12 +48,11 @@ class Bank:
         self.cells, self.parameters, self.theta, self.workers = cells, parameters, theta, workers
         self.finished = cells.days == FINISHED
         self._remembered: tuple[Floats, CellValues] | None = None
-        tables = one_cell_per_table(cells)
-        cases = tables.new.sum(axis=1)
-        groups, sources = parameters.shape
-        rows = 1 + (1 + groups + cases) * sources
+        examples = one_cell_per_table(cells)
+        sources = parameters.shape[1]
+        rows = numbers_per_history(examples.new, sources)
 
-        possible = np.where(draws == 0, 0, history_count(tables))
+        possible = np.where(draws == 0, 0, history_count(examples))
         needed = 8 * (rows * np.minimum(draws, possible)).sum()
         self.full = bool(needed > MOST_BYTES)
         draws = np.maximum(draws * min(1, MOST_BYTES / max(needed, 1)), FEWEST_DRAWS)
@@ -54,27 +60,26 @@ class Bank:
         rounded = 2 ** np.log2(np.minimum(draws, MOST_DRAWS)).round()
         listed = possible <= np.maximum(draws, rounded)
         histories = np.where(listed, possible, rounded).astype(np.int64)
-        start = np.concatenate([[0], (rows * histories).cumsum()])
-        self._numbers = np.empty(start[-1])
+        self._tables = empty_tables(examples.new, sources, histories)
+        stored = rows * histories
 
         # From here on, everything is by cell.
         self.sampled, self.histories = ~listed[cells.table], histories[cells.table]
-        self._start, self._stop = start[cells.table], start[cells.table + 1]
         pairs_of_outcomes = (cells.new + 1).prod(axis=1) ** 2
-        self._work = np.where(self.finished, 10 * pairs_of_outcomes, self._stop - self._start)
+        self._work = np.where(self.finished, 10 * pairs_of_outcomes, stored[cells.table])
         if not histories.any():
             return
 
         # All randomness is drawn here, so the kernel's result cannot depend on the threads.
-        first_shift = np.concatenate([[0], (~listed * PARTS * 2 * cases).cumsum()])
+        first_shift = np.concatenate([[0], (~listed * PARTS * 2 * self._tables.cases).cumsum()])
         shifts = rng.integers(2**SOBOL_BITS, size=first_shift[-1])
         daily = np.concatenate([parameters.model.weights, np.zeros(cells.days.max())])
-        share_out(
-            fill_tables,
-            self._shares(np.flatnonzero(histories), DRAWING_COST * np.diff(start)),
-            *(tables, listed, start, parameters.rates(theta), daily, daily.cumsum()),
-            *(_sobol_points(), shifts, first_shift, self._numbers),
+        rates = parameters.rates(theta)
+        sampler = Sampler(
+            listed, rates, daily, daily.cumsum(), _sobol_points(), shifts, first_shift
         )
+        shares = self._shares(np.flatnonzero(histories), DRAWING_COST * stored)
+        share_out(fill_tables, shares, examples, sampler, self._tables)
 
     @cached_property
     def _plan(self) -> tuple[Reaches, Ints]:
@@ -113,8 +118,7 @@ class Bank:
             share_out(finished_probabilities, shares, self.cells, self._plan, rates, out)
         if not finished.all():
             shares = self._shares(chosen[~finished], self._work)
-            tables = (self._start, self._stop, self._numbers)
-            share_out(weigh_histories, shares, self.cells, *tables, rates, *out)
+            share_out(weigh_histories, shares, self.cells, self._tables, rates, out)
         return out
 
 

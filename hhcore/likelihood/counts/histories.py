@@ -11,22 +11,17 @@ histories. Where they are few they are all listed; otherwise they are sampled, a
 
 Neither X nor h depends on the rates, so stored histories serve at any nearby parameters. Members
 who were spared do not affect the others, so the histories also serve every cell with the same
-cases and follow-up. They form a table with one column each, and these rows:
-
-    0                                    log of the number of histories that this one stands for
-    1 + j                                exposure to source j of one member who was spared
-    1 + (1 + i) × sources + j            exposure to source j of the new cases in group i
-    1 + (1 + groups + k) × sources + j   h_j on the day of new case k (cases are sorted by group)
+cases and follow-up. They form a `Table`.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from hhcore.arrays import Flags, Floats, Ints
-from hhcore.compiler import kernel
+from hhcore.compiler import scalar_kernel, step
 from hhcore.likelihood.counts.terms import Cells
-from hhcore.limits import MAX_MEMBERS
 
 # A sampled cell has this many independent parts, whose disagreement measures Monte Carlo error.
 PARTS = 4
@@ -36,81 +31,137 @@ SOBOL_BITS = 30
 FUTURE_SHARE = 0.6
 
 
-@kernel
-def fill_tables(
-    chosen: Ints,
-    cells: Cells,
-    listed: Flags,
-    start: Ints,
-    rates_by_size: Floats,
-    daily: Floats,
-    spent: Floats,
-    sobol: Ints,
-    shifts: Ints,
-    first_shift: Ints,
-    tables: Floats,
-) -> None:
-    """Write each chosen cell's table into its stretch of `tables`, which begins at start[cell].
+class Table(NamedTuple):
+    """The histories of one cell. The last axis of all but `group` is the history."""
 
-    By days since infection, `daily` is a case's infectiousness and `spent` its running total.
-    """
-    groups, sources = rates_by_size.shape[1:]
-    slots = np.empty(MAX_MEMBERS, np.int64)
-    for cell in chosen:
-        primary, new, last = cells.primary[cell], cells.new[cell], cells.days[cell]
-        cases = 0
-        for i in range(groups):
-            for _ in range(new[i]):
-                slots[cases] = i
-                cases += 1
-        rows = 1 + (1 + groups + cases) * sources
-        histories = (start[cell + 1] - start[cell]) // rows
-        table = tables[start[cell] : start[cell + 1]].reshape((rows, histories))
-        days = np.zeros((cases, histories), np.int64)
-        if listed[cell]:
-            _list_all(slots[:cases], last, days, table[0])
+    group: Ints  # of each new case, in order
+    log_count: Floats  # of the number of histories that this one stands for
+    spared: Floats  # [j]: the exposure to source j of one member who was spared
+    exposure: Floats  # [i, j]: the exposure to source j of the new cases in group i
+    pressure: Floats  # [k, j]: h_j on the day of new case k
+
+
+class Tables(NamedTuple):
+    """Tables of different sizes, stored end to end in `numbers`. Only `table_of` knows how."""
+
+    histories: Ints  # by table, like the next three
+    cases: Ints
+    group: Ints
+    start: Ints
+    numbers: Floats
+
+
+class Sampler(NamedTuple):
+    """What decides the histories of each table."""
+
+    listed: Flags  # by table: all of them, rather than a sample
+    rates_by_size: Floats
+    daily: Floats  # a case's infectiousness, by days since infection
+    spent: Floats  # its running total
+    sobol: Ints
+    shifts: Ints  # the random numbers of table t start at first_shift[t]
+    first_shift: Ints
+
+
+class _Room(NamedTuple):
+    """Working space for one table at a time."""
+
+    days: Ints  # [k, m]: the day of new case k in history m
+    so_far: Floats  # [j, t]: h_j added up over days 1 … t
+    from_primary: Floats  # the same, before there is any new case
+    owed: Ints  # by group: infections still to come
+    boost: Floats  # by group
+    left: Floats  # by source: h_j added up over the time that is left
+    pull: Floats  # by source: the boosted rate at which it infects anyone who is owed
+
+
+def numbers_per_history(new: Ints, sources: int) -> Ints:
+    """The storage that a history takes, for each row of new cases by group."""
+    return np.asarray(1 + (1 + new.shape[1] + new.sum(axis=1)) * sources)
+
+
+def empty_tables(new: Ints, sources: int, histories: Ints) -> Tables:
+    """Room for this many histories of each row of new cases."""
+    cases, sizes = new.sum(axis=1), numbers_per_history(new, sources) * histories
+    group = (np.arange(cases.max())[:, None] >= new.cumsum(axis=1)[:, None]).sum(axis=2)
+    start = np.concatenate([[0], sizes.cumsum()])
+    return Tables(histories, cases, group, start, np.empty(start[-1]))
+
+
+@step
+def table_of(tables: Tables, t: int, rates: Floats) -> Table:
+    """A view of table t, for a matrix of rates of this shape."""
+    groups, sources = rates.shape
+    first, histories, cases = tables.start[t], tables.histories[t], tables.cases[t]
+    by_source = tables.numbers[first + histories : tables.start[t + 1]]
+    rows = by_source.reshape((1 + groups + cases, sources, histories))
+    return Table(
+        group=tables.group[t, :cases],
+        log_count=tables.numbers[first : first + histories],
+        spared=rows[0],
+        exposure=rows[1 : 1 + groups],
+        pressure=rows[1 + groups :],
+    )
+
+
+def fill_tables(chosen: Ints, cells: Cells, sampler: Sampler, tables: Tables) -> None:
+    """Write the chosen tables. `cells` has one cell for each table."""
+    groups, sources = sampler.rates_by_size.shape[1:]
+    length = tables.histories[chosen].max(initial=0) + 8  # not a power of two, as in `weigh`
+    room = _Room(
+        days=np.empty((tables.group.shape[1], length), dtype=np.int64),
+        so_far=np.empty((sources, len(sampler.daily))),
+        from_primary=np.empty((sources, len(sampler.daily))),
+        owed=np.empty(groups, dtype=np.int64),
+        boost=np.empty(groups),
+        left=np.empty(sources),
+        pull=np.empty(sources),
+    )
+    _fill(chosen, cells, sampler, tables, room)
+
+
+@scalar_kernel
+def _fill(chosen: Ints, cells: Cells, sampler: Sampler, tables: Tables, room: _Room) -> None:
+    for t in chosen:
+        rates, last = sampler.rates_by_size[cells.members[t]], cells.days[t]
+        table = table_of(tables, t, rates)
+        groups, sources = rates.shape
+        for j in range(sources):
+            for day in range(last + 1):
+                total = cells.primary[t, j] * sampler.spent[day] if j < groups else day
+                room.from_primary[j, day] = total
+        if sampler.listed[t]:
+            _list_all(table, last, room.days)
         else:
-            rates = rates_by_size[cells.members[cell]]
-            shift = shifts[first_shift[cell] : first_shift[cell + 1]]
-            _sample(primary, new, last, rates, spent, sobol, shift, days, table[0])
-        _record(days, slots[:cases], primary, last, daily, spent, sources, table)
+            _sample(table, cells.new[t], last, rates, sampler, sampler.first_shift[t], room)
+        _record(table, cells.primary[t], last, sampler, room)
 
 
-@kernel
-def _list_all(group: Ints, last: int, days: Ints, log_count: Floats) -> None:
+@step
+def _list_all(table: Table, last: int, days: Ints) -> None:
     """Every way to give the cases a day from 1 to `last`, in order within each group."""
-    cases = len(group)
-    current = np.ones(cases, np.int64)
-    for m in range(len(log_count)):
+    group, cases = table.group, len(table.group)
+    for m in range(len(table.log_count)):
+        # Advance like an odometer: the last case that can moves on, and those after it start again.
+        turning = cases - 1 if m > 0 else -1
+        while turning >= 0 and days[turning, m - 1] == last:
+            turning -= 1
         # Cases of one group on one day can be swapped without making a new history.
         swaps, tied = 1.0, 1
         for k in range(cases):
-            days[k, m] = current[k]
-            same = k > 0 and group[k] == group[k - 1] and current[k] == current[k - 1]
-            tied = tied + 1 if same else 1
+            follows = k > 0 and group[k] == group[k - 1]
+            if k <= turning:
+                days[k, m] = days[k, m - 1] + (k == turning)
+            else:
+                days[k, m] = days[k - 1, m] if follows else 1
+            tied = tied + 1 if follows and days[k, m] == days[k - 1, m] else 1
             swaps *= tied
-        log_count[m] = -math.log(swaps)
-        # Advance like an odometer.
-        turning = cases - 1
-        while turning >= 0 and current[turning] == last:
-            turning -= 1
-        if turning >= 0:
-            current[turning] += 1
-            for k in range(turning + 1, cases):
-                current[k] = current[k - 1] if group[k] == group[k - 1] else 1
+        table.log_count[m] = -math.log(swaps)
 
 
-@kernel
+@step
 def _sample(
-    primary: Ints,
-    new: Ints,
-    last: int,
-    rates: Floats,
-    spent: Floats,
-    sobol: Ints,
-    shift: Ints,
-    days: Ints,
-    log_count: Floats,
+    table: Table, new: Ints, last: int, rates: Floats, sampler: Sampler, shift: int, room: _Room
 ) -> None:
     """Draw histories one infection at a time, forcing each to happen by day `last`.
 
@@ -121,25 +172,21 @@ def _sample(
     about 1 / (1 − exp(−W)). The boost affects only the variance, since log_count corrects for it.
     """
     groups, sources = rates.shape
-    cases, draws = days.shape
+    cases, draws, spent = len(table.group), len(table.log_count), sampler.spent
+    pressure, owed, boost, left, pull = room.so_far, room.owed, room.boost, room.left, room.pull
     delay = 1  # a quick generation
     while delay < last and spent[delay] < 0.4:
         delay += 1
-    # pressure[j, t] adds up h_j over days 1 … t.
-    from_primary, pressure = np.empty((sources, last + 1)), np.empty((sources, last + 1))
-    for j in range(sources):
-        for t in range(last + 1):
-            from_primary[j, t] = primary[j] * spent[t] if j < groups else t
-    owed, slot, boost = np.empty(groups, np.int64), np.empty(groups, np.int64), np.empty(groups)
-    left, pull, hazard = np.empty(sources), np.empty(sources), np.empty(groups)
 
     for m in range(draws):
         part, point = divmod(m, draws // PARTS)
         for j in range(sources):
             for t in range(last + 1):
-                pressure[j, t] = from_primary[j, t]
+                pressure[j, t] = room.from_primary[j, t]
         for i in range(groups):
-            owed[i], slot[i] = new[i], slot[i - 1] + new[i - 1] if i else 0
+            owed[i] = new[i]
+        for k in range(cases):
+            room.days[k, m] = 0  # in case of a dead end
         day, moment, dimension = 1, 0.0, 0
         factor, exponent = 1.0 / draws, 0.0
 
@@ -172,7 +219,7 @@ def _sample(
                 break
 
             # Wait for an exponential amount of hazard, truncated to what is available.
-            uniform = _uniform(sobol[dimension, point], shift[dimension * PARTS + part])
+            uniform = _uniform(sampler, dimension, point, shift + part)
             dimension += 1
             in_time = _chance(available)
             drawn = uniform * in_time
@@ -194,77 +241,70 @@ def _sample(
             # Choose the group in proportion to its share of that hazard.
             uniform = 0.0
             if competing > 1:
-                uniform = _uniform(sobol[dimension, point], shift[dimension * PARTS + part])
+                uniform = _uniform(sampler, dimension, point, shift + part)
                 dimension += 1
-            g, passed = 0, 0.0
+            g, slot, own, passed, so_many = 0, 0, 0.0, 0.0, 0
             for i in range(groups):
-                hazard[i] = 0.0
+                hazard = 0.0
                 for j in range(sources):
-                    hazard[i] += rates[i, j] * (pressure[j, day] - pressure[j, day - 1])
-                if boost[i] * hazard[i] > 0 and passed <= uniform * rate:
-                    g = i
-                passed += boost[i] * hazard[i]
+                    hazard += rates[i, j] * (pressure[j, day] - pressure[j, day - 1])
+                so_many += new[i]
+                if boost[i] * hazard > 0 and passed <= uniform * rate:
+                    g, slot, own = i, so_many - owed[i], hazard
+                passed += boost[i] * hazard
 
             # Multiply by (the model's density of this moment, given the day) / (ours of this step).
-            factor *= in_time / (boost[g] * _chance(hazard[g]))
-            exponent -= hazard[g] * moment
-            days[slot[g], m] = day
-            slot[g] += 1
+            factor *= in_time / (boost[g] * _chance(own))
+            exponent -= own * moment
+            room.days[slot, m] = day
             owed[g] -= 1
             if waiting > 1:
                 for t in range(day + 1, last + 1):
                     pressure[g, t] += spent[t - day]
-        log_count[m] = math.log(factor) + exponent
+        table.log_count[m] = math.log(factor) + exponent
 
 
-@kernel
-def _uniform(point: int, shift: int) -> float:
-    """A Sobol coordinate with the bits of `shift` flipped, as a number between 0 and 1."""
-    return ((point ^ shift) + 0.5) / 2**SOBOL_BITS
+@step
+def _uniform(sampler: Sampler, dimension: int, point: int, shift: int) -> float:
+    """A Sobol coordinate with some bits flipped at random, as a number between 0 and 1."""
+    bits = sampler.sobol[dimension, point] ^ sampler.shifts[shift + dimension * PARTS]
+    return (bits + 0.5) / (1 << SOBOL_BITS)
 
 
-@kernel
+@step
 def _chance(hazard: float) -> float:
     """1 − exp(−hazard), several times faster than expm1 and as safe from cancellation."""
     return hazard * (1 - hazard / 2) if hazard < 1e-5 else 1 - math.exp(-hazard)
 
 
-@kernel
-def _record(
-    days: Ints,
-    group: Ints,
-    primary: Ints,
-    last: int,
-    daily: Floats,
-    spent: Floats,
-    sources: int,
-    table: Floats,
-) -> None:
+@step
+def _record(table: Table, primary: Ints, last: int, sampler: Sampler, room: _Room) -> None:
     """Work out X and h from the days of infection."""
-    groups, histories = len(primary), table.shape[1]
+    group, days, daily, spent = table.group, room.days, sampler.daily, sampler.spent
+    groups, sources, histories = table.exposure.shape
     for j in range(sources):
+        from_primary = room.from_primary[j, last]
         for m in range(histories):
-            table[1 + j, m] = primary[j] * spent[last] if j < groups else last
-    for row in range(1 + sources, 1 + (1 + groups) * sources):
-        for m in range(histories):
-            table[row, m] = 0.0
+            table.spared[j, m] = from_primary
+        for i in range(groups):
+            for m in range(histories):
+                table.exposure[i, j, m] = 0.0
     for k in range(len(group)):
-        exposure, pressure = 1 + (1 + group[k]) * sources, 1 + (1 + groups + k) * sources
+        g = group[k]
         # What case k met from the primary cases and the community …
         for j in range(sources):
             for m in range(histories):
                 day = days[k, m]
-                before = max(day - 1, 0)
-                table[exposure + j, m] += primary[j] * spent[before] if j < groups else before
-                table[pressure + j, m] = primary[j] * daily[day] if j < groups else 1.0
+                table.exposure[g, j, m] += room.from_primary[j, max(day - 1, 0)]
+                table.pressure[k, j, m] = primary[j] * daily[day] if j < groups else 1.0
         # … and from the other new cases; within a group, those come in order of infection.
         for other in range(len(group)):
             j = group[other]
-            if j != group[k] or other < k:
+            if j != g or other < k:
                 for m in range(histories):
                     lag = max(days[k, m] - days[other, m], 0)
-                    table[exposure + j, m] += spent[max(lag - 1, 0)]
-                    table[pressure + j, m] += daily[lag]
+                    table.exposure[g, j, m] += spent[max(lag - 1, 0)]
+                    table.pressure[k, j, m] += daily[lag]
         # What someone who was spared met from case k.
         for m in range(histories):
-            table[1 + group[k], m] += spent[last - days[k, m]]
+            table.spared[g, m] += spent[last - days[k, m]]
