@@ -38,6 +38,16 @@ def bootstrapping(data: Path) -> Work:
     return lambda: fit.bootstrap(1000)
 
 
+def sampling(data: Path) -> Work:
+    cohort = hh.read_cohort(data)
+
+    def work() -> None:
+        if hh.fit(cohort).posterior(1200).effective_draws.min() < 1000:
+            raise RuntimeError("The posterior's draws are worth fewer than 1,000.")
+
+    return work
+
+
 def imputing(data: Path) -> Work:
     lines = hh.read_line_list(data)
     return lambda: hh.impute(lines, imputations=20, bootstrap=100)
@@ -65,6 +75,7 @@ CASES = {
     "Fit with size scaling": Case(fitting(size_scaling=True), 9, 3),
     "Fit with three age groups": Case(fitting((10, 20)), 9, 5),
     "Fit with detection, from PCR and serology": Case(fitting(detection=True), 3, 50),
+    "Fit and 1,000 effective posterior draws": Case(sampling, 3, 5),
     "1,000 bootstrap fits": Case(bootstrapping, 3, 20, 1000),
     "20 imputations × 100 bootstrap fits": Case(imputing, 1, 250, 1000),
 }

@@ -1,4 +1,4 @@
-"""The `hhcore` command: check a file, fit the model to it, or write a report.
+"""The `hhcore` command: check a file, fit the model to it, show a saved fit, or write a report.
 
 Nothing heavy is imported until a command needs it, so that `--help` answers at once.
 """
@@ -36,7 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack Greek or Hebrew
     try:
         given = vars(make_parser().parse_args(arguments))
-        {"check": _check, "fit": _fit, "report": _report}[given["command"]](given, _settings(given))
+        commands = {"check": _check, "fit": _fit, "show": _show, "report": _report}
+        commands[given["command"]](given, _settings(given))
         sys.stdout.flush()
     except InputError as error:
         print(f"hhcore: {error}", file=sys.stderr)
@@ -65,7 +66,23 @@ def _fit(given: dict[str, Any], settings: Settings) -> None:
 
     with announce_compiling():
         fit = settings.fit(cohort)
-        print(settings.result(given["file"], cohort, fit) if "json" in given else fit.summary())
+        if "save" in given:
+            fit.save(given["save"])
+            print(f"Saved as {given['save']}, which holds the study's rows.", file=sys.stderr)
+        posterior = settings.draw(fit)
+        if "json" in given:
+            print(settings.result(given["file"], cohort, fit, posterior))
+        else:
+            print(*filter(None, [fit, posterior]), sep="\n\n")
+
+
+def _show(given: dict[str, Any], settings: Settings) -> None:
+    from hhcore.compiler import announce_compiling
+    from hhcore.inference.fit import load_fit
+
+    with announce_compiling():
+        fit = load_fit(given["file"])
+        print(*filter(None, [fit, settings.draw(fit)]), sep="\n\n")
 
 
 def _report(given: dict[str, Any], settings: Settings) -> None:

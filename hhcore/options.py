@@ -15,8 +15,9 @@ def option(keyword: str, value: Any) -> str:
 
 def flags(keyword: str, value: Any) -> list[str]:
     """The words on the command line that give a Python argument this value."""
-    singular = {"columns": "column", "values": "value", "fixed": "fix"}
+    singular = {"columns": "column", "values": "value", "fixed": "fix", "priors": "prior"}
     flag = "--" + singular.get(keyword, keyword).replace("_", "-")
+    flag = "--posterior" if keyword == "draws" else flag
     if isinstance(value, bool):
         return [flag] if value else [f"--no-{flag[2:]}"] * (keyword == "count_both_ends")
     if keyword == "generation_time":

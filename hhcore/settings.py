@@ -11,6 +11,7 @@ Imports are inside the methods, so that `hhcore check` does not wait for numba.
 
 import json
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
@@ -19,11 +20,12 @@ from typing import TYPE_CHECKING, Any
 import hhcore as hh
 from hhcore.cohort.rules import Rules
 from hhcore.datasets import checksum
-from hhcore.errors import InputError
+from hhcore.errors import FitWarning, InputError
 from hhcore.options import merged
 
 if TYPE_CHECKING:
     from hhcore.cohort.table import Cohort
+    from hhcore.inference.bayes.posterior import Posterior
     from hhcore.inference.result import Fit
     from hhcore.model.definition import Model
     from hhcore.reading.records import LineList
@@ -42,6 +44,7 @@ SECTIONS = {
         *("generation_time", "mixing", "size_scaling", "community", "condition_on_any_case"),
         *("detection", "serology_sensitivity"),
     ),
+    "posterior": ("draws", "priors"),
 }
 
 
@@ -56,11 +59,13 @@ class Settings:
     model: dict[str, Any] = field(default_factory=dict)
     fixed: dict[str, float] = field(default_factory=dict)
     seed: int = 0
+    # With either of `draws` and `priors`, a posterior is drawn. A prior is text: "gamma(2)".
+    posterior: dict[str, Any] = field(default_factory=dict)
 
     def options(self) -> dict[str, Any]:
         """Every option that was given, whatever its part."""
         rest = {name: value for name in ("fixed", "seed") if (value := getattr(self, name))}
-        return self.reading | self.grouping | self.rules | self.model | rest
+        return self.reading | self.grouping | self.rules | self.model | self.posterior | rest
 
     def updated(self, options: Mapping[str, Any]) -> "Settings":
         """These settings with more options. Mappings and missing codes add up; others replace."""
@@ -92,18 +97,28 @@ class Settings:
 
         return quiet_fit(cohort, self.make_model(), fixed=self.fixed, seed=self.seed)
 
-    def result(self, path: Path, cohort: "Cohort", fit: "Fit") -> str:
+    def draw(self, fit: "Fit") -> "Posterior | None":
+        """The fit's posterior, if these settings ask for one. Its summary has any warning."""
+        if not self.posterior:
+            return None
+        from hhcore.inference.bayes.priors import from_text
+
+        options = dict(self.posterior)
+        if isinstance(priors := options.get("priors"), dict):
+            options["priors"] = {name: from_text(text) for name, text in priors.items()}
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            return fit.posterior(**options, seed=self.seed)
+
+    def result(
+        self, path: Path, cohort: "Cohort", fit: "Fit", posterior: "Posterior | None" = None
+    ) -> str:
         """The fit as strict JSON, in which null stands for an undefined or infinite number."""
-        limits = fit.confint()
         result = {
             "format": RESULT_FORMAT,
             "params": _numbers(fit.params),
             "at_bound": {name: int(side) for name, side in fit.at_bound.items() if side},
             "if_finished": fit.if_finished and _numbers(fit.if_finished.params),
-            "confint": {
-                name: [_finite(row["lower"]), _finite(row["upper"])]
-                for name, row in limits.iterrows()
-            },
+            "confint": _limits(fit),
             "mc_error": _numbers(fit.mc_error),
             "loglik": _finite(fit.loglik),
             "households": len(cohort),
@@ -116,7 +131,18 @@ class Settings:
             "seed": self.seed,
             "input": {"name": path.name, "sha256": checksum(path)},
         }
+        if posterior is not None:
+            result["posterior"] = {
+                "params": _numbers(posterior.params),
+                "confint": _limits(posterior),
+                "effective_draws": _numbers(posterior.effective_draws),
+                **{name: getattr(posterior, name) for name in ("method", "converged", "notes")},
+            }
         return json.dumps(result, indent=2, allow_nan=False)
+
+
+def _limits(result: Any) -> dict[str, list[float | None]]:
+    return {name: list(map(_finite, row)) for name, row in result.confint().iterrows()}
 
 
 def _numbers(values: Any) -> dict[str, float | None]:

@@ -21,6 +21,7 @@ BASICS = {
     "files",
     "limits",
     "options",
+    "plain",
     "wording",
     "workers",
 }

@@ -63,7 +63,7 @@ def make_parser() -> argparse.ArgumentParser:
         _add_data_options(made)
         return made
 
-    file = {"type": Path, "metavar": "FILE"}
+    file: dict[str, Any] = {"type": Path, "metavar": "FILE"}
     kinds = (
         "a line list or household table, as text, a workbook, or a file of SPSS, Stata, SAS or R"
     )
@@ -81,7 +81,15 @@ def make_parser() -> argparse.ArgumentParser:
     fit = command("fit", "fit the model and print the estimates", "FILE")
     fit.add_argument("file", **file, help=kinds)
     fit.add_argument("--json", action="store_true", help="print the result as JSON")
+    fit.add_argument(
+        "--save", type=Path, metavar="PATH", help="also save the fit, with the study's rows"
+    )
     _add_model_options(fit)
+
+    show = commands.add_parser("show", help="print a saved fit, and draw its posterior if asked")
+    show.set_defaults(command="show")
+    show.add_argument("file", **file, help="a file written by `hhcore fit --save`")
+    _add_posterior_options(show)
 
     report = command(
         "report",
@@ -236,7 +244,26 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="hold a parameter, as in 'infectivity[child]=1'; may be repeated",
     )
-    add("--seed", type=int, metavar="N", help="for the random draws (default 0)")
+    _add_posterior_options(parser)
+
+
+def _add_posterior_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("random draws").add_argument
+    add("--seed", type=int, metavar="N", help="for all of them (default 0)")
+    add(
+        "--posterior",
+        type=int,
+        dest="draws",
+        metavar="DRAWS",
+        help="add a posterior with this many draws, such as 2000",
+    )
+    add(
+        "--prior",
+        type=_prior,
+        dest="priors",
+        metavar="NAME=PRIOR",
+        help="as in 'beta=gamma(2, scale=0.5)', by SciPy's names; may be repeated",
+    )
 
 
 def _number(text: str) -> float:
@@ -295,6 +322,11 @@ def _value(text: str) -> dict[str, dict[str, str | None]]:
 def _fixed(text: str) -> dict[str, float]:
     name, value = _parts("(.+)=(.*)", text, "beta=0.4")
     return {name: _number(value)}
+
+
+def _prior(text: str) -> dict[str, str]:
+    name, prior = _parts(r"(.+)=\s*(\w+\(.*\))", text, "beta=gamma(2, scale=0.5)")
+    return {name: prior}
 
 
 def _threshold(text: str) -> dict[str, float]:

@@ -12,8 +12,8 @@ from hhcore.wording import in_words, quoted
 
 HEADING = """\
 # Options for hhcore, given with --settings. Those on the command line prevail.
-# The tables are [reading], [grouping], [rules], [model] and [fixed], and each option has its
-# Python name. An empty text, "", is a missing value, or says that there is no such column.
+# The tables are [reading], [grouping], [rules], [model], [fixed] and [posterior]. Each option has
+# its Python name. An empty text, "", is a missing value, or says that there is no such column.
 
 """
 

@@ -1,14 +1,16 @@
 """Maximum likelihood for a cohort."""
 
+import os
 import warnings
 from functools import partial
 
 import numpy as np
 
 from hhcore.cohort.table import Cohort
-from hhcore.errors import FitWarning
+from hhcore.errors import FitWarning, InputError
 from hhcore.inference.estimate import judge
 from hhcore.inference.result import Fit
+from hhcore.inference.saved import read_saved
 from hhcore.inference.search import Precision, search
 from hhcore.likelihood.evaluate import checked_effort, engine_for
 from hhcore.likelihood.suitability import refuse
@@ -80,3 +82,21 @@ def quiet_fit(
     given = {} if fixed is None else dict(fixed.items())
     refit = partial(quiet_fit, model=model, fixed=given, seed=seed, effort=effort, workers=workers)
     return Fit(engine, best, given, seed, precision, refit)
+
+
+def load_fit(path: str | os.PathLike[str], *, workers: int | None = None) -> Fit:
+    """Open a file that `Fit.save` wrote. Nothing is fitted again, and no code in it is run.
+
+    The estimates, their errors and the intervals that had been found are the same to the last
+    digit. New profiles rest on new draws, and so differ within Monte Carlo error.
+    """
+    saved = read_saved(path)
+    engine = engine_for(saved.cohort, saved.model)
+    if engine.parameters.names != saved.names:
+        raise InputError(f"{path} has other parameters than its model does. Repeat the fit.")
+    seed, effort = saved.seed, saved.precision.effort
+    surface = engine.near(saved.theta, np.random.default_rng(seed), effort, worker_count(workers))
+    refit = partial(
+        quiet_fit, model=saved.model, fixed=saved.fixed, seed=seed, effort=effort, workers=workers
+    )
+    return Fit._restored(saved, engine, surface, refit)

@@ -1,10 +1,11 @@
 """The result of `hh.fit`."""
 
+import os
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,24 +15,26 @@ from hhcore.cohort.table import Cohort
 from hhcore.errors import FitWarning, InputError
 from hhcore.inference.bootstrap import Bootstrap, simulation_study
 from hhcore.inference.combination import identified_products
-from hhcore.inference.derived import derived_table
+from hhcore.inference.derived import Quantity, derived_table
 from hhcore.inference.estimate import Estimate
 from hhcore.inference.goodness import FitCheck, check_fit
 from hhcore.inference.notes import fit_notes, limit_notes
-from hhcore.inference.profile import normal_quantile
-from hhcore.inference.quantities import expected_attack_rate, infection_shares, pairwise
+from hhcore.inference.profile import Limit, normal_quantile
 from hhcore.inference.region import SIDES, Region
-from hhcore.inference.search import Precision
+from hhcore.inference.reporting import Reporting
+from hhcore.inference.saved import VERDICTS, SavedFit, write_saved
+from hhcore.inference.search import Peak, Precision
 from hhcore.inference.summary import Summarised, Summary, digits, make_summary
-from hhcore.likelihood.interface import Engine
-from hhcore.model.parameters import Parameters
+from hhcore.likelihood.interface import Engine, Surface
 from hhcore.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from hhcore.inference.bayes.posterior import Posterior
 
-class Fit(Summarised):
+
+class Fit(Summarised, Reporting):
     """Maximum-likelihood estimates, with their uncertainty.
 
     params            estimates by name, fixed ones included; NaN where the data cannot tell
@@ -64,7 +67,7 @@ class Fit(Summarised):
         self.cohort, self.model = engine.cohort, parameters.model
         self.fixed, self.seed = fixed, seed
         self.loglik, self.converged = best.loglik, best.peak.converged
-        self.aic = 2 * (int(self._free.sum()) - self.loglik)
+        self._shift = 0.0  # a loaded fit has new draws, whose log-likelihood is this much lower
         self.notes = fit_notes(engine, best, self._free)
 
         values = parameters.values(best.theta)
@@ -86,6 +89,10 @@ class Fit(Summarised):
         self.mc_error = self._series(
             np.where(best.unidentified, np.nan, slopes * np.sqrt(noise.clip(0))), "mc_error"
         )
+
+    @property
+    def aic(self) -> float:
+        return 2 * (int(self._free.sum()) - self.loglik)
 
     def _series(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, index=self._parameters.names, name=name)
@@ -157,7 +164,7 @@ class Fit(Summarised):
             raise InputError("Give at least one value to profile at.")
         j = int(np.flatnonzero(~np.isnan(thetas[0]))[0])
         logliks = self._region(0.95).heights(j, [theta[j] for theta in thetas])
-        return pd.Series(logliks, index=pd.Index(values, name=name), name="loglik")
+        return pd.Series(logliks, index=pd.Index(values, name=name), name="loglik") + self._shift
 
     def bootstrap(
         self, replicates: int = 1000, *, seed: int = 0, workers: int | None = None
@@ -182,46 +189,76 @@ class Fit(Summarised):
 
         return parameters_of(self, level)
 
-    def transmission_probabilities(
-        self, members: int | None = None, *, level: float = 0.95
-    ) -> pd.DataFrame:
-        """The chance 1 − exp(−β_ij) that one case infects one housemate whom nobody else infects.
+    def posterior(
+        self, draws: int = 2000, *, priors: Mapping[str, Any] | None = None, seed: int = 0
+    ) -> "Posterior":
+        """Draw from the posterior of the parameters that are not fixed.
 
-        There is a row for each source and group at risk, with `estimate`, `lower` and `upper`.
-        The community's row is for one day, or the whole study, as the model has it. With size
-        scaling, give the household's number of `members`.
+        `priors` gives any of them a frozen SciPy distribution on its own scale; the others get weak
+        ones. A posterior that is in doubt says so in ``notes`` and with an `hh.FitWarning`.
         """
-        return derived_table(pairwise(self._by_group(), members), self._region(level))
+        from hhcore.inference.bayes.posterior import Posterior  # scipy.stats is slow to import
 
-    def secondary_attack_rate(
-        self,
-        size: Mapping[str, int],
-        primary: Mapping[str, int],
-        days: int | None = None,
-        *,
-        level: float = 0.95,
-    ) -> pd.DataFrame:
-        """The expected share of the other members whom the primary cases infect, by any chain.
+        found = Posterior(self._engine, self._best, self.fixed, priors, draws, seed)
+        if found.notes:
+            warnings.warn(" ".join(found.notes), FitWarning, stacklevel=2)
+        return found
 
-        `size` and `primary` count members by group; without `days` the outbreak runs to its end.
-        Infections count whether or not they are detected, and none comes from the community.
-        """
-        quantity = expected_attack_rate(self._by_group(), size, primary, days, self.seed)
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one file for `hh.load_fit`. It holds the study's rows, so share it with care."""
+        best, regions = self._best, {0.95: self._region(0.95), **self._regions}
+        saved = SavedFit(
+            cohort=self.cohort,
+            model=self.model,
+            fixed=self.fixed,
+            seed=self.seed,
+            precision=self._precision,
+            names=self._parameters.names,
+            theta=best.theta,
+            loglik=self.loglik,
+            converged=self.converged,
+            audit=best.peak.audit,
+            other_maxima=[(peak.theta, peak.point.value + self._shift) for peak in best.others],
+            **{name: getattr(best, name) for name in VERDICTS},
+            notes=self.notes,
+            limits={
+                level: {end: (at.value, at.theta, at.doubtful) for end, at in region.limits.items()}
+                for level, region in regions.items()
+            },
+        )
+        write_saved(saved, path)
+
+    @classmethod
+    def _restored(
+        cls, saved: SavedFit, engine: Engine, surface: Surface, refit: Callable[[Cohort], "Fit"]
+    ) -> "Fit":
+        """The saved numbers, over a new `surface` for whatever is asked of them next."""
+        point = surface.at(saved.theta)
+        shift = saved.loglik - point.value
+        others = [
+            Peak(theta, point._replace(value=value - shift), True, surface)
+            for theta, value in saved.other_maxima
+        ]
+        peak = Peak(saved.theta, point, saved.converged, surface, saved.audit)
+        verdicts = {name: getattr(saved, name) for name in VERDICTS}
+        fit = cls(
+            engine,
+            Estimate(peak, others, **verdicts),
+            saved.fixed,
+            saved.seed,
+            saved.precision,
+            refit,
+        )
+        fit.loglik, fit.notes, fit._shift = saved.loglik, saved.notes, shift
+        for level, limits in saved.limits.items():
+            fit._region(level).limits = {
+                end: Limit(value, theta, doubtful=doubtful)
+                for end, (value, theta, doubtful) in limits.items()
+            }
+        return fit
+
+    def _derived(self, quantity: Quantity, level: float) -> pd.DataFrame:
         return derived_table(quantity, self._region(level))
-
-    def infection_shares(self, *, level: float = 0.95) -> pd.DataFrame:
-        """The share of infections, primary cases aside, caused by each group and the community.
-
-        These are the model's expectations for the cohort's households, primary cases and follow-up,
-        so they depend on who brings the infection home as well as on who passes it on.
-        """
-        quantity = infection_shares(self.cohort, self._by_group(), self.seed)
-        return derived_table(quantity, self._region(level))
-
-    def _by_group(self) -> Parameters:
-        if not isinstance(self._parameters, Parameters):
-            raise InputError("This needs a model in which the members of a group are all alike.")
-        return self._parameters
 
     def summary(self, level: float = 0.95) -> Summary:
         """Estimates, profile intervals and Monte Carlo error, as text or, in Jupyter, HTML."""

@@ -106,7 +106,7 @@ def forest(results: Mapping[Any, Any], names: Sequence[str] | None = None) -> Fi
         for tick, (_, frame) in zip(axes.get_yticklabels(), lines, strict=True):
             tick.set_fontweight("bold" if frame is None else "normal")
     grid[0, 0].set_ylim(len(lines) - 0.4, -0.6)
-    return _finished(figure, key, any_synthetic(results))
+    return finished(figure, key, any_synthetic(results))
 
 
 @styled
@@ -132,7 +132,7 @@ def parameters_of(fit: Any, level: float) -> Figure:
         axes.set_yticks(range(len(part)), [name.replace(" = ", "\n= ") for name in part.index])
         axes.set(xlabel=titles.get(kind, axis_label(kind)), ylim=(len(part) - 0.4, -0.6))
     grid[0, 0].set_title("" if fit.converged else "The fit did not converge", loc="left")
-    return _finished(figure, key, fit.cohort.synthetic)
+    return finished(figure, key, fit.cohort.synthetic)
 
 
 @styled
@@ -158,7 +158,7 @@ def profile(fit: Any, name: str, level: float = 0.95) -> Figure:
     axes.set(xlabel=axis_label(name, fit.params.index), ylabel="Log-likelihood, less its maximum")
     axes.set_ylim(-3 * cut, max(fall.max(), 0) + 0.2 * cut)
     axes.set_title("" if fit.converged else "The fit did not converge", loc="left")
-    return _finished(figure, key, fit.cohort.synthetic)
+    return finished(figure, key, fit.cohort.synthetic)
 
 
 def _draw_ranges(axes: Axes, rows: Mapping[int, pd.Series], is_ratio: bool) -> dict[str, Any]:
@@ -220,7 +220,7 @@ def _scale_axis(axes: Axes, values: Any, is_ratio: bool, margin: float = 0.06) -
     return axes.set_xlim(*ends)
 
 
-def _finished(figure: Figure, key: Mapping[str, Artist], synthetic: bool) -> Figure:
+def finished(figure: Figure, key: Mapping[str, Artist], synthetic: bool) -> Figure:
     figure.legend(key.values(), key, loc="outside lower right", ncols=2 if len(key) == 4 else 3)
     if synthetic:
         mark_synthetic(figure)

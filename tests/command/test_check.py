@@ -106,6 +106,7 @@ def test_every_option_survives_being_written_as_flags():
         **{"mixing": "free", "size_scaling": True, "community": "total", "detection": True},
         **{"condition_on_any_case": True, "serology_sensitivity": 0.9},
         **{"fixed": {"infectivity[a=b]": 1}, "seed": 3},
+        **{"draws": 500, "priors": {"beta": "gamma(2, scale=0.5)"}},
     }
     assert set(options) >= {name for names in SECTIONS.values() for name in names}
     words = [word for name, value in options.items() for word in flags(name, value)]

@@ -146,3 +146,22 @@ def test_bad_input_exits_2_with_one_message(run, tmp_path, arguments, cause):
     assert err.startswith("hhcore: ")
     assert err.count("\n") == 1
     assert cause in err
+
+
+def test_a_saved_fit_is_shown_again_with_the_same_posterior(run, tmp_path):
+    path, stored = saved(tmp_path, OUTCOMES.to_csv(index=False)), tmp_path / "study.fit"
+    bayes = ["--posterior", 200, "--prior", "beta=gamma(2, scale=0.5)"]
+    status, out, err = run("fit", path, "--save", stored, *bayes)
+    assert (status, "holds the study's rows" in err) == (0, True)
+    assert "gamma(2, scale=0.5)" in out
+    assert run("show", stored, *bayes)[1] == out
+    result = strict_json(run("fit", path, "--json", *bayes)[1])
+    assert result["posterior"]["params"]["beta"] == pytest.approx(result["params"]["beta"], rel=0.1)
+    assert "is not a saved fit" in run("show", path)[2]
+
+
+@pytest.mark.parametrize("prior", ["exit(3)", "gamma(print(1))", "describe(1)", "gamma()"])
+def test_a_prior_is_parsed_and_never_run(run, tmp_path, prior):
+    status, out, err = run("fit", saved(tmp_path, TABLE), "--prior", f"beta={prior}")
+    assert (status, out) == (2, "")
+    assert "is not a prior" in err

@@ -1,0 +1,1 @@
+"""Posterior distributions, from the same likelihood that a fit maximises."""

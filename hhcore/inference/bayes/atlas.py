@@ -1,0 +1,49 @@
+"""The log-likelihood anywhere, from surfaces that are each accurate only near where they were made.
+
+A large study's posterior fits within the surface of its fit. A small study's spreads far wider,
+so surfaces are added as they are needed.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from hhcore.arrays import Floats
+from hhcore.inference.search import FAR, FEWEST_EFFECTIVE
+from hhcore.likelihood.interface import Surface
+
+MOST_SURFACES = 12  # besides the fit's own; each holds its draws in memory
+TOLERATED = 0.3  # Monte Carlo error in the log-likelihood, or the fit's own if that is more
+NEGLIGIBLE = 15.0  # a point this far below the best has no weight, even if it is judged roughly
+
+
+class Atlas:
+    """Gives each θ a surface that serves there. `top` is the log-likelihood that matters."""
+
+    def __init__(self, first: Surface, top: float, error: float, rng: np.random.Generator) -> None:
+        self._first, self.top, self._rng = first, top, rng
+        self._tolerated = max(TOLERATED, 1.5 * error)
+        self._others: deque[Surface] = deque(maxlen=MOST_SURFACES)
+
+    def near(self, theta: Floats) -> Surface:
+        """A surface that is accurate at `theta`, unless the likelihood there is negligible."""
+        if self._first.exact or self._first.distance(theta) <= FAR:
+            return self._first
+        nearest = min([self._first, *self._others], key=lambda surface: surface.distance(theta))
+        if nearest.exact or nearest.distance(theta) <= FAR:
+            return nearest
+        audit = nearest.audit(theta)
+        error = np.sqrt(audit.value_variance)
+        if error <= self._tolerated and audit.fewest_effective >= FEWEST_EFFECTIVE:
+            return nearest
+        if audit.point.value + 3 * error < self.top - 2 * NEGLIGIBLE:
+            return nearest
+        pilot = nearest.pilot(theta, self._rng)
+        if pilot.value(theta) < self.top - NEGLIGIBLE:
+            return pilot
+        self._others.append(pilot.refined(theta, self._rng, self._first.effort or 1.0))
+        return self._others[-1]
+
+    def value(self, theta: Floats) -> float:
+        """The log-likelihood."""
+        return self.near(theta).value(theta)
