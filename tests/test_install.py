@@ -73,7 +73,8 @@ def test_the_wheel_holds_the_library_and_nothing_else(wheel):
     # Nor has a build tool, the reproduction or a lesson found its way into the library.
     outside = r"\b(from|import) (tools|notebooks|helpers|benchmarks|sphinx|requests)\b[. \n\\]"
     assert [name for name, text in texts.items() if re.search(outside, text)] == []
-    assert [name for name, text in texts.items() if BNEI_BRAK_SHA256 in text] == []
+    # No code singles out the authors' file. The notebook's stored output names it, as it would any.
+    assert [name for name in library if BNEI_BRAK_SHA256 in texts[name]] == []
 
 
 def test_from_git_fit_works_without_jupyter_and_report_with_it(tmp_path):
