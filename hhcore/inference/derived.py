@@ -26,6 +26,8 @@ from hhcore.workers import progress
 LONGEST_STEP = 0.5  # in θ; beyond it f may be far from linear
 EDGE = 1e-15  # keeps a probability of exactly 0 or 1 finite on the interval's scale
 NEXT_TO_NOTHING = 1e-4  # in an unbounded region, a limit this near 0 or 1 is taken to be open
+STARTS = 4  # points of the region from which to climb to each limit, unless f is slow
+SMOOTH_NOISE, ROUGH_NOISE = 1e-3, 1e-2  # changes in f, on its scale, too small to pursue
 
 
 class Quantity(NamedTuple):
@@ -36,7 +38,7 @@ class Quantity(NamedTuple):
     to_scale: Callable[[Floats], Floats] = logit
     from_scale: Callable[[Floats], Floats] = expit
     weights: Floats | None = None  # a row for each, if on that scale they are weights @ θ
-    starts: int = 4  # otherwise, from how many points of a region to climb to each limit
+    rough: Callable[[Floats], Floats] | None = None  # a quick, noisy stand-in for a slow `at`
 
     def scaled(self, values: Floats) -> Floats:
         return self.to_scale(values.clip(EDGE, 1 - EDGE))
@@ -86,23 +88,25 @@ def _profile_limits(quantity: Quantity, region: Region) -> Floats:
         with np.errstate(over="ignore"):
             return quantity.from_scale(np.array(ends))
     known = [region.best.theta, *(limit.theta for limit in region.limits.values())]
-    heights = np.array([quantity.scaled(quantity.at(theta)) for theta in known])
+    at_known = np.array([quantity.at(theta) for theta in known])
+    starts, noise = (1, ROUGH_NOISE) if quantity.rough else (STARTS, SMOOTH_NOISE)
     unbounded = any(np.isinf(limit.value) for limit in region.limits.values())
     limits = np.zeros((2, len(quantity.labels)))
     for (end, row), _ in progress(list(np.ndenumerate(limits)), "Profile limits"):
         side = SIDES[end]
-        order = np.argsort(-side * heights[:, row])  # NaN comes last
-        found = [known[order[0]]]
-        if abs(quantity.at(found[0])[row] - end) > NEXT_TO_NOTHING:
-            starts = far_apart([known[k] for k in order], quantity.starts, region.free)
-            found = [region.highest(partial(_height, quantity, row, side), at) for at in starts]
-        value = side * np.fmax.reduce([side * quantity.at(theta)[row] for theta in found])
+        order = np.argsort(-side * at_known[:, row])  # NaN comes last
+        values = [at_known[order[0], row]]
+        if abs(values[0] - end) > NEXT_TO_NOTHING:
+            height = partial(_height, quantity, row, side)
+            for start in far_apart([known[k] for k in order], starts, region.free):
+                values.append(quantity.at(region.highest(height, start, noise))[row])
+        value = side * np.fmax.reduce(side * np.array(values))
         limits[end, row] = end if unbounded and abs(value - end) < NEXT_TO_NOTHING else value
     return limits
 
 
 def _height(quantity: Quantity, row: int, side: int, theta: Floats) -> float:
-    return float(side * quantity.scaled(quantity.at(theta))[row])
+    return float(side * quantity.scaled((quantity.rough or quantity.at)(theta))[row])
 
 
 def _undecided(quantity: Quantity, best: Estimate, free: Flags) -> Flags:

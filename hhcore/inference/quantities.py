@@ -1,7 +1,7 @@
 """What epidemiologists report, as functions of θ. `derived` gives them intervals."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +25,7 @@ from hhcore.workers import whole_number
 # For the shares, the cohort is simulated this many times, which makes their Monte Carlo error a few
 # per cent of their standard error. Small and very large cohorts are kept within a range.
 COPIES, FEWEST_HOUSEHOLDS, MOST_HOUSEHOLDS = 150, 30_000, 300_000
+ROUGH_HOUSEHOLDS = 2_000  # enough to steer the search for a limit
 ATTACK_EFFORT = 6.0  # about 200,000 histories, where a household has more than that
 
 
@@ -96,8 +97,16 @@ def infection_shares(cohort: Cohort, parameters: Parameters, seed: int) -> Quant
     Each infection is divided among the sources in proportion to their parts of the hazard on its
     day. A "total" community hazard acts first, before any member can infect another.
     """
-    wanted = np.clip(COPIES * len(cohort), FEWEST_HOUSEHOLDS, MOST_HOUSEHOLDS)
-    copies = one_row_each(cohort, math.ceil(wanted / len(cohort)))
+    wanted = int(np.clip(COPIES * len(cohort), FEWEST_HOUSEHOLDS, MOST_HOUSEHOLDS))
+    at, rough = (_shares(cohort, parameters, count, seed) for count in (wanted, ROUGH_HOUSEHOLDS))
+    return Quantity(pd.Index(_sources(parameters), name="source"), at, rough=rough)
+
+
+def _shares(
+    cohort: Cohort, parameters: Parameters, households: int, seed: int
+) -> Callable[[Floats], Floats]:
+    """The shares as a function of θ, from at least this many `households`."""
+    copies = one_row_each(cohort, math.ceil(households / len(cohort)))
     size, primary = copies.size, draw_primary(copies, np.random.default_rng([seed, 0]))
     group = np.repeat(np.arange(size.size) % size.shape[1], size.ravel())
     model = parameters.model
@@ -109,7 +118,7 @@ def infection_shares(cohort: Cohort, parameters: Parameters, seed: int) -> Quant
         caused = _caused(size.sum(axis=1), group, days, rates, model.weights, daily)
         return caused / caused.sum() if caused.any() else caused * np.nan
 
-    return Quantity(pd.Index(_sources(parameters), name="source"), at, starts=1)  # each is slow
+    return at
 
 
 def _sources(parameters: Parameters) -> list[str]:

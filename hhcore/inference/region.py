@@ -15,9 +15,7 @@ from hhcore.workers import progress
 
 SIDES = (-1, 1)
 FURTHER = 0.02  # a point of the region this far beyond a limit shows that limit to be wrong
-# For a function of θ: the climbs and how far each may go, the gain at which to stop, and the step
-# from which slopes are taken.
-MOST_CLIMBS, EXACT_REACH, SETTLED, DIFFERENCE = 6, 6.0, 0.01, 0.1
+MOST_CLIMBS, EXACT_REACH = 6, 6.0  # towards the limit of a function of θ, and how far each may go
 
 
 class Region:
@@ -76,21 +74,26 @@ class Region:
         profile = self.profile(axes.j, axes.estimate(self.best))
         return offset + profile.limit(self.z, side, accepted).value
 
-    def highest(self, function: Callable[[Floats], float], start: Floats) -> Floats:
-        """Where in the region a smooth `function` of θ is highest, climbing from a point in it."""
+    def highest(self, function: Callable[[Floats], float], start: Floats, noise: float) -> Floats:
+        """Where in the region a `function` of θ is highest, give or take its `noise`."""
         rng, surface = np.random.default_rng([self.seed, 0]), self.best.peak.surface
         reach = EXACT_REACH if surface.exact else REACH
         for _ in range(MOST_CLIMBS):
             if not surface.exact and surface.distance(start) > FAR:
                 surface = surface.pilot(start, rng).refined(start, rng, self.precision.effort)
-            before, start = start, self._uphill(function, start, surface, reach)
-            settled = function(start) < function(before) + SETTLED
+            before, start = start, self._uphill(function, start, surface, reach, noise)
+            settled = function(start) < function(before) + 10 * noise
             if settled or np.abs(start - before).max() < 0.99 * reach:
                 break
         return start
 
     def _uphill(
-        self, function: Callable[[Floats], float], start: Floats, surface: Surface, reach: float
+        self,
+        function: Callable[[Floats], float],
+        start: Floats,
+        surface: Surface,
+        reach: float,
+        noise: float,
     ) -> Floats:
         from scipy.optimize import minimize  # slow to import
 
@@ -101,9 +104,9 @@ class Region:
             return -function(start + move @ axes)
 
         def slopes(move: Floats) -> Floats:
-            # Wide differences, because the function may be simulated.
-            steps = DIFFERENCE * np.eye(len(move))
-            return np.array([cost(move + h) - cost(move - h) for h in steps]) / (2 * DIFFERENCE)
+            width = noise ** (1 / 3)  # wider would miss the curvature, and narrower the slope
+            steps = width * np.eye(len(move))
+            return np.array([cost(move + h) - cost(move - h) for h in steps]) / (2 * width)
 
         inside = {
             "type": "ineq",
@@ -117,7 +120,7 @@ class Region:
             method="SLSQP",
             bounds=[(-reach, reach)] * len(axes),
             constraints=inside,
-            options={"ftol": 1e-3, "maxiter": 25},
+            options={"ftol": noise, "maxiter": 20},
         )
         # The optimiser may stop a little outside the region.
         for share in (1, 0.98, 0.9, 0.7, 0.4):

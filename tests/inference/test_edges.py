@@ -214,3 +214,18 @@ def test_imputation_does_not_depend_on_where_the_search_stops(monkeypatch):
         monkeypatch.setitem(KINDS, name, KINDS[name]._replace(lowest=1e-6, highest=1e6))
     second = hh.impute(lines, imputations=4, bootstrap=20)
     assert second.confint().to_numpy() == pytest.approx(first.confint().to_numpy(), rel=0.05)
+
+
+def test_the_limits_of_a_share_are_those_of_the_rates_behind_it():
+    """In couples the community acts first, and the primary case infects whom it has spared."""
+    couples = pd.DataFrame(
+        {"n_a": 2, "infected_a": [1, 2, 0, 1], "primary_a": [1, 1, 0, 0], "count": [20, 10, 12, 2]}
+    )
+    fit = hh.fit(hh.Cohort.from_frame(couples), hh.Model(community="total"))
+    passed, caught = np.meshgrid(*2 * [np.linspace(0.001, 0.7, 500)])
+    logs = 22 * np.log(1 - passed) + 46 * np.log(1 - caught) + 2 * np.log(2 * caught)
+    logs += 10 * np.log(1 - (1 - passed) * (1 - caught))
+    outside, inside = 58 * caught, (30 + 28 * caught) * (1 - caught) * passed
+    shares = (outside / (outside + inside))[logs > logs.max() - CUT_OFF / 2]
+    found = fit.infection_shares().loc["community", ["lower", "upper"]]
+    assert found.tolist() == pytest.approx([shares.min(), shares.max()], abs=0.02)
