@@ -5,7 +5,6 @@ Every cohort is fitted as a user would fit it, and counts whatever its intervals
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import hhcore as hh
+from notebooks.helpers.common import as_finished
 
 SIZES, COHORTS, MOST_MEMBERS = (20, 50), 1000, 8
 
@@ -43,7 +43,7 @@ def sampled(
     rng = np.random.default_rng([seed, 1])
     cohort = _households().select(rng.choice(len(_households()), households, replace=False))
     if finished:
-        cohort = replace(cohort, days=np.full(households, np.nan))
+        cohort = as_finished(cohort)
     return hh.simulate(cohort, model, truth, seed=seed)
 
 
@@ -74,10 +74,15 @@ STUDIES = {
 }
 
 
+def quietly() -> warnings.catch_warnings:
+    """Many of these fits warn, as they should. The tables count what they warn of."""
+    return warnings.catch_warnings(action="ignore", category=hh.FitWarning)
+
+
 def one_cohort(study: SmallStudy, households: int, seed: int) -> pd.DataFrame:
     """By parameter: the `estimate`, its `lower` and `upper` limits, and if the fit `converged`."""
     cohort = study.draw(study.model, study.truth, households, seed)
-    with warnings.catch_warnings(action="ignore", category=hh.FitWarning):
+    with quietly():
         fit = hh.fit(cohort, study.model, seed=seed, workers=1)
         return fit.confint().assign(estimate=fit.params, converged=fit.converged)
 
@@ -109,3 +114,12 @@ def tally(fits: pd.DataFrame, truth: dict[str, float]) -> pd.DataFrame:
         missing=("missing", "sum"),
         replicates=("truth", "size"),
     )
+
+
+def studies() -> dict[str, Callable[[], pd.DataFrame]]:
+    """By title, how to run each. Each has a seed of its own."""
+    return {
+        f"{title}, {households} households": partial(small_recovery, study, households, seed=seed)
+        for seed, (title, study) in enumerate(STUDIES.items())
+        for households in SIZES
+    }
