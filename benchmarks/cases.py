@@ -1,9 +1,11 @@
 """The pieces of work that are timed. Each is prepared from a line list, outside the timing."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 import hhcore as hh
@@ -57,6 +59,31 @@ def reading_and_fitting(data: Path) -> Work:
     return lambda: hh.fit(hh.read_cohort(data))
 
 
+def five_groups(_: Path) -> Work:
+    """A synthetic survey of 10,000 families, with a rate for each pair of five kinds of member."""
+    rng, households = np.random.default_rng(0), 10_000
+    sizes = {
+        "pupil": 1,
+        "sibling": rng.choice(5, households, p=[0.2, 0.5, 0.24, 0.05, 0.01]),
+        "father": rng.binomial(1, 0.85, households),
+        "mother": rng.binomial(1, 0.97, households),
+        "other": rng.choice(4, households, p=[0.75, 0.12, 0.11, 0.02]),
+    }
+    nobody = {f"{column}_{group}": 0 for column in ("infected", "primary") for group in sizes}
+    frame = pd.DataFrame({f"n_{group}": size for group, size in sizes.items()} | nobody)
+    model = hh.Model(mixing="free", community="total")
+    truth = {f"beta[{i}<-{j}]": 0.1 for i in sizes for j in sizes} | {"community": 0.2}
+    truth |= {f"susceptibility[{group}]": 0.2 for group in ("father", "mother", "other")}
+    cohort = hh.simulate(hh.Cohort.from_frame(frame), model, truth)
+
+    def work() -> pd.DataFrame:
+        # No family has two pupils, fathers or mothers, and the fit rightly says so.
+        with warnings.catch_warnings(action="ignore", category=hh.FitWarning):
+            return hh.fit(cohort, model).confint()
+
+    return work
+
+
 def write_copies(data: Path, copies: int, path: Path) -> None:
     """A line list that holds each household `copies` times, under new labels."""
     table = pd.read_csv(data, dtype=str, keep_default_na=False)
@@ -76,6 +103,7 @@ CASES = {
     "Fit with three age groups": Case(fitting((10, 20)), 9, 5),
     "Fit with detection, from PCR and serology": Case(fitting(detection=True), 3, 50),
     "Fit and 1,000 effective posterior draws": Case(sampling, 3, 5),
+    "Synthetic survey, five groups mixing freely: fit and 30 intervals": Case(five_groups, 1),
     "1,000 bootstrap fits": Case(bootstrapping, 3, 20, 1000),
     "20 imputations × 100 bootstrap fits": Case(imputing, 1, 250, 1000),
 }

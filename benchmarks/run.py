@@ -1,6 +1,7 @@
 """Print every figure of docs/performance.md, as Markdown tables."""
 
 import multiprocessing.forkserver
+import os
 import resource
 import subprocess
 import sys
@@ -124,12 +125,18 @@ def accuracy(data: Path) -> None:
 def commands(data: Path) -> None:
     heading("Command", "Seconds", "Target")
     program = str(Path(sys.executable).with_name("hhcore"))
-    for label, arguments, target in (
-        ("--help", ["--help"], 0.3),
-        ("fit FILE", ["fit", str(data)], 3),
-    ):
-        run = partial(subprocess.run, [program, *arguments], check=True, capture_output=True)
-        row(f"`hhcore {label}`", seconds(run, 5), target, form=".2f")
+    run = partial(subprocess.run, check=True, capture_output=True)
+    fit = partial(run, [program, "fit", str(data)])
+    row("`hhcore --help`", seconds(partial(run, [program, "--help"]), 5), 0.3, form=".2f")
+    warm = seconds(fit, 5)
+    row("`hhcore fit FILE`", warm, 3, form=".2f")
+
+    def with_no_cache() -> None:
+        with tempfile.TemporaryDirectory() as empty:
+            fit(env=os.environ | {"NUMBA_CACHE_DIR": empty})
+
+    compiling = seconds(with_no_cache, 3) - warm
+    row("Compiling, added to the first `hhcore fit FILE`", compiling, 8, form=".2f")
 
 
 def main() -> None:
