@@ -37,6 +37,17 @@ def axis_label(name: str, names: Sequence[str] = ()) -> str:
     return LABELS.get(name, name)
 
 
+def estimates_of(result: Any, *level: float) -> pd.DataFrame:
+    """`estimate`, `lower` and `upper`. Where a search ran to a bound there is no estimate."""
+    at_bound = getattr(result, "at_bound", 0 * result.params.fillna(0)) != 0
+    return result.confint(*level).assign(estimate=result.params.mask(at_bound), at_bound=at_bound)
+
+
+def has_a_limit(row: pd.Series) -> bool:
+    """Whether an interval says anything: it is neither a point nor open at both ends."""
+    return bool(row["lower"] < row["upper"] and (row["lower"] > 0 or row["upper"] < np.inf))
+
+
 def ranges_of(results: Mapping[Any, Any]) -> dict[Any, pd.DataFrame]:
     """Each result as a frame of `estimate`, `lower` and `upper`, flagged if it did not converge."""
     if not isinstance(results, Mapping) or not results:
@@ -51,7 +62,7 @@ def ranges_of(results: Mapping[Any, Any]) -> dict[Any, pd.DataFrame]:
                 key = (
                     (*heading, f"{label} (not converged)") if heading else f"{key} (not converged)"
                 )
-            frames[key] = result.confint().assign(estimate=result.params)[RANGE]
+            frames[key] = estimates_of(result)
         else:
             raise InputError(f"{key!r} must be a fit, or a DataFrame with the columns {RANGE}.")
     return frames
@@ -112,7 +123,7 @@ def forest(results: Mapping[Any, Any], names: Sequence[str] | None = None) -> Fi
 @styled
 def parameters_of(fit: Any, level: float) -> Figure:
     """One fit's estimates. Parameters of a kind share an axis, and so do all the ratios."""
-    frame = fit.confint(level).assign(estimate=fit.params)
+    frame = estimates_of(fit, level)
     kinds = ["ratio" if name.startswith(RATIOS) else name.partition("[")[0] for name in frame.index]
     parts = dict(list(frame.groupby(np.array(kinds), sort=False)))
     titles = {
@@ -169,7 +180,7 @@ def _draw_ranges(axes: Axes, rows: Mapping[int, pd.Series], is_ratio: bool) -> d
     if is_ratio:
         key["No difference"] = axes.axvline(1, color=GREY, linewidth=1, linestyle=":")
     for (y, row), (estimate, lower, upper) in zip(rows.items(), values, strict=True):
-        if np.isnan(estimate):
+        if np.isnan(estimate) and not has_a_limit(row):
             place: dict[str, Any] = {
                 "transform": axes.get_yaxis_transform(),
                 "ha": "center",

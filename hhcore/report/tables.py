@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hhcore.plots.estimates import LABELS, any_synthetic, ranges_of
+from hhcore.plots.estimates import LABELS, any_synthetic, has_a_limit, ranges_of
 
 
 def estimate_table(results: Mapping[Any, Any], decimals: int = 2) -> pd.DataFrame:
@@ -29,7 +29,9 @@ def with_range(row: pd.Series, decimals: int = 2) -> str:
         for value in row[["estimate", "lower", "upper"]]
     )
     if np.isnan(row["estimate"]):
-        return "not identified"
+        estimate = "at a bound" if row.get("at_bound") else "not identified"
+        if not has_a_limit(row):
+            return estimate
     return f"{estimate} ({lower} to {upper})" if row["lower"] < row["upper"] else estimate
 
 

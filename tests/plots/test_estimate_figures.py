@@ -103,3 +103,14 @@ def test_mistakes_are_named(fit):
         hh.plots.outbreak_sizes(
             {"a": fit.check(1), "b": hh.fit(hh.example("cold_crowded")).check(1)}
         )
+
+
+def test_the_point_where_a_search_stopped_is_not_shown_as_an_estimate():
+    table = pd.DataFrame({"n_all": [3], "primary_all": 1, "infected_all": 3, "count": 10})
+    with pytest.warns(hh.FitWarning):
+        fit = hh.fit(hh.Cohort.from_frame(table))
+    lower = fit.confint().loc["beta", "lower"]
+    assert hh.estimate_table({"All ill": fit}).iloc[0, 0] == f"at a bound ({lower:.2f} to ∞)"
+    (axes,) = fit.plot().axes
+    assert np.isnan(marks(axes, "o")).all() and len(marks(axes, ">")) == 1
+    assert axes.get_xlim()[0] < lower < axes.get_xlim()[1] < 100
