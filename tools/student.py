@@ -7,11 +7,9 @@ from pathlib import Path
 from hhcore.report.execute import cell_ids, has_tag, read_notebook, tidied, write_notebook
 from notebooks.helpers import synthetic_line_list
 
-BLANK = "# Your answer"
-
 
 def write_student_copies(folder: Path, out: Path) -> list[Path]:
-    """Copy each notebook into `out`, with an empty cell in place of each solution.
+    """Copy each notebook into `out`, without its solutions.
 
     A copy that has been edited since it was written holds someone's answers, and is left alone.
     Those are returned.
@@ -25,10 +23,9 @@ def write_student_copies(folder: Path, out: Path) -> list[Path]:
     edited = []
     for path in sorted(folder.glob("[0-9]*.ipynb")):
         notebook = read_notebook(path)
+        notebook.cells = [cell for cell in notebook.cells if not has_tag(cell, "solution")]
         for cell in notebook.cells:
-            if has_tag(cell, "solution"):
-                cell.update(source=BLANK, metadata={}, outputs=[], execution_count=None)
-            elif cell.cell_type == "markdown":
+            if cell.cell_type == "markdown":
                 cell.source = cell.source.replace("](../", f"]({way_back}/")
         copy = out / path.name
         if copy.exists() and _was_edited(copy):

@@ -195,7 +195,11 @@ def tidied(notebook: Any) -> Any:
     for cell, cell_id in zip(notebook.cells, cell_ids(notebook), strict=True):
         cell.id = cell_id
         cell.metadata = nbformat.from_dict(
-            {key: cell.metadata[key] for key in ("jupyter", "tags") if cell.metadata.get(key)}
+            {
+                key: cell.metadata[key]
+                for key in ("given", "jupyter", "tags")
+                if cell.metadata.get(key)
+            }
         )
         if cell.cell_type == "code":
             # A widget is dead without its kernel. Keep the still picture, where it has one.

@@ -5,29 +5,31 @@ Sentences are plain text, since they hold a user's labels.
 
 import os
 import re
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hhcore import datasets
+from hhcore import datasets, load_fit
 from hhcore.cohort.table import Cohort
-from hhcore.errors import FitWarning, InputError
-from hhcore.inference.fit import fit as fit_model
+from hhcore.errors import InputError
+from hhcore.inference.fit import quiet_fit
+from hhcore.inference.goodness import SIGNIFICANT, FitCheck
 from hhcore.inference.result import Fit
 from hhcore.inference.summary import Summary, make_summary
-from hhcore.model.definition import Model
-from hhcore.plots.estimates import ACROSS, RATIOS
+from hhcore.likelihood.suitability import has_primary
+from hhcore.plots.estimates import ACROSS, RATIOS, estimates_of, has_a_limit
 from hhcore.report.output import banner, literal, say
 from hhcore.report.tables import with_range
 from hhcore.settings import Settings
-from hhcore.wording import in_words, quoted
+from hhcore.wording import counted, in_words, quoted
 
 AS_CHOSEN = "As chosen"
+DECISIVE = 10  # the gain in AIC for which a variant is put before the chosen model
 _ADJECTIVES = dict(zip(RATIOS, ("susceptible", "infectious"), strict=True))
 
 
@@ -64,6 +66,10 @@ def open_file(data: Any, options: dict[str, Any], seed: int, *, otherwise: str) 
     settings = Settings(**options, seed=seed)
     _, cohort = settings.read(path)
     banner(cohort, path.name)
+    if not has_primary(cohort).all() and "community" not in settings.model:
+        community = "total" if np.isnan(cohort.days).all() else "daily"
+        settings = replace(settings, model=settings.model | {"community": community})
+        say(f"Some households have no primary case, so the model has `community={community!r}`.")
     return Source(cohort, settings, datasets.checksum(path))
 
 
@@ -95,21 +101,24 @@ def as_read(cohort: Cohort) -> Summary:
     return make_summary("The file's columns", table, [], [], cohort.synthetic)
 
 
-def chosen_and_varied(
-    cohort: Cohort, model: Model, fixed: dict[str, float], seed: int
-) -> dict[str, Fit]:
+def chosen_fit(study: Source, saved: str) -> Fit:
+    """The fit that the settings ask for. `hhcore report` has made it already, and `saved` it."""
+    return load_fit(saved) if saved else study.settings.fit(study.cohort)
+
+
+def with_variants(chosen: Fit) -> dict[str, Fit]:
     """The chosen fit, then each variant that these data can tell from it."""
-    cohort = replace(cohort, notes=())  # a report gives them once, not under every fit
-    plans = {AS_CHOSEN: (cohort, model)}
+    cohort, model, fits = chosen.cohort, chosen.model, {AS_CHOSEN: chosen}
+    refit = partial(quiet_fit, fixed=chosen.fixed, seed=chosen.seed)  # the report has the notes
     sizes = np.unique(cohort.size.sum(axis=1))
-    if len(sizes[sizes > 1]) > 1 and "size_exponent" not in fixed:
+    if len(sizes[sizes > 1]) > 1 and "size_exponent" not in chosen.fixed:
         label = "Same rate at any size" if model.size_scaling else "Rate varies with size"
-        plans[label] = cohort, replace(model, size_scaling=not model.size_scaling)
+        fits[label] = refit(cohort, replace(model, size_scaling=not model.size_scaling))
     # A daily hazard from outside has no meaning without a number of days.
     if np.isfinite(cohort.days).any() and model.community != "daily":
-        plans["Outbreaks had ended"] = replace(cohort, days=cohort.days * np.nan), model
-    with warnings.catch_warnings(action="ignore", category=FitWarning):  # the report has the notes
-        return {label: fit_model(*plan, fixed=fixed, seed=seed) for label, plan in plans.items()}
+        ended = replace(cohort, days=cohort.days * np.nan, ended_by_rule=None)
+        fits["Outbreaks had ended"] = chosen.if_finished or refit(ended, model)
+    return fits
 
 
 def _ratios(fit: Fit) -> list[str]:
@@ -123,35 +132,72 @@ def names_by_figure(fit: Fit) -> list[list[str]]:
     return [names[start : start + ACROSS] for start in range(0, len(names), ACROSS)]
 
 
-def replicates_for(cohort: Cohort) -> int:
-    """Replicates for the test of fit: 200, or down to 40 for a study that makes each one slow."""
-    return int(np.clip(400_000 // len(cohort), 40, 200))
-
-
 def typical_size(cohort: Cohort) -> int:
     """The median number of members, and at least the two that transmission needs."""
     return max(2, int(np.median(np.repeat(cohort.size.sum(axis=1), cohort.count))))
 
 
-def in_brief(fits: Mapping[str, Fit]) -> list[str]:
-    """What the chosen fit says about each group, and whether the other fits agree."""
-    fit = fits[AS_CHOSEN]
+def most_fit_to_quote(fits: Mapping[str, Fit]) -> str:
+    """The label of the chosen fit, unless a variant explains the same data far better."""
+    chosen = fits[AS_CHOSEN]
+    aic = {k: fit.aic for k, fit in fits.items() if fit.cohort is chosen.cohort and fit.converged}
+    best = min(aic, key=aic.__getitem__, default=AS_CHOSEN)
+    return best if not chosen.converged or fits[best].aic < chosen.aic - DECISIVE else AS_CHOSEN
+
+
+def checked(fits: Mapping[str, Fit], seed: int) -> dict[str, FitCheck]:
+    """The test of the chosen fit and of the one to quote, with fewer replicates if each is slow."""
+    replicates = int(np.clip(400_000 // len(fits[AS_CHOSEN].cohort), 40, 200))
+    labels = dict.fromkeys([AS_CHOSEN, most_fit_to_quote(fits)])
+    return {label: fits[label].check(replicates, seed=seed) for label in labels}
+
+
+def in_brief(fits: Mapping[str, Fit], checks: Mapping[str, FitCheck]) -> list[str]:
+    """The estimates most fit to quote, why they are, and what should be said beside them."""
+    label = most_fit_to_quote(fits)
+    fit, chosen = fits[label], fits[AS_CHOSEN]
     if not fit.converged:
         return ["The fit did not converge, so nothing below should be quoted.", *fit.notes]
-    sentences = [_finding(name, fits) for name in _ratios(fit)]
+    sentences = [_finding(name, fit, fits) for name in _ratios(fit)]
     if not sentences:
-        rows = _ranges(fit).iterrows()
+        rows = estimates_of(fit).iterrows()
         listed = "; ".join(f"{name}, {with_range(row, 3)}" for name, row in rows)
         sentences = [f"No ratio between groups is estimated. With 95% limits: {listed}."]
-    return [*sentences, *fit.notes]
+    if fit is not chosen:
+        why = f"its AIC is {fit.aic:.0f}, against {chosen.aic:.0f}"
+        sentences.append(
+            f"These estimates are from the variant “{label}”, which fits far better than the "
+            f"chosen model: {why if chosen.converged else 'that one did not converge'}."
+        )
+    elif len(fits) > 1:
+        sentences.append("These estimates are from the chosen model. No variant fits far better.")
+    return [*sentences, *_cautions(fit, checks[label]), *fit.notes]
 
 
-def _finding(name: str, fits: Mapping[str, Fit]) -> str:
-    fit = fits[AS_CHOSEN]
-    row, adjective = _ranges(fit).loc[name], _ADJECTIVES[name.partition("[")[0]]
+def _cautions(fit: Fit, check: FitCheck) -> Iterator[str]:
+    cohort, p_value = fit.cohort, f"(p = {check.p_value:.3f})"
+    if check.p_value <= SIGNIFICANT:
+        yield f"The test of fit rejects this model {p_value}, so its intervals may be too narrow."
+    elif check.p_value > SIGNIFICANT:  # it is NaN if no replicate could be fitted
+        yield f"The test of fit does not reject this model {p_value}."
+    if not fit.model.detection and (missed := int(cohort.count @ cohort.seropositive.sum(axis=1))):
+        yield (
+            f"Serology went unused: {counted(missed, 'person', 'people')} with antibodies but no "
+            "positive test counted as uninfected. A group that is missed more often looks less "
+            "susceptible than it is; --detection allows for that."
+        )
+    if cohort.index.any() and any(name.startswith("infectivity") for name in _ratios(fit)):
+        yield (
+            "Index cases were inferred, not known. That can bias infectivity by more than the "
+            "width of its interval, upwards for a group that seldom brings the infection home."
+        )
+
+
+def _finding(name: str, fit: Fit, fits: Mapping[str, Fit]) -> str:
+    row, adjective = estimates_of(fit).loc[name], _ADJECTIVES[name.partition("[")[0]]
     group = re.sub(r"\] = \w+\[", "” and “", name.partition("[")[2][:-1])
     reference = f"the group “{fit.cohort.groups[0]}”"
-    if np.isnan(row["estimate"]):
+    if not has_a_limit(row):
         return f"These data cannot tell how {adjective} the group “{group}” is."
     side = _side(row)
     if side:
@@ -162,11 +208,14 @@ def _finding(name: str, fits: Mapping[str, Fit]) -> str:
             f"than {reference}"
         )
     sentence += f": the ratio, with its 95% interval, is {with_range(row)}."
+    others = []
     for label, other in fits.items():
-        varied = _ranges(other).loc[name]
-        if other.converged and _side(varied) != side:
-            sentence += f" This depends on the model: under “{label}” it is {with_range(varied)}."
-    return sentence
+        varied = estimates_of(other).loc[name]
+        # A limit that merely slips across 1 is no disagreement.
+        moved = varied["estimate"] < row["lower"] or varied["estimate"] > row["upper"]
+        if other.converged and moved and _side(varied) != side:
+            others.append(f"under “{label}” it is {with_range(varied)}")
+    return sentence + f" This depends on the model: {in_words(others)}." * bool(others)
 
 
 def _side(row: pd.Series) -> str:
@@ -196,7 +245,3 @@ def percentages(limits: pd.DataFrame) -> pd.DataFrame:
     """Probabilities with their limits, in per cent."""
     cells = [with_range(100 * row, 1) for _, row in limits.iterrows()]
     return pd.DataFrame({"per cent (95% interval)": cells}, index=limits.index)
-
-
-def _ranges(fit: Fit) -> pd.DataFrame:
-    return fit.confint().assign(estimate=fit.params)

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from hhcore import datasets
 from hhcore.errors import FitWarning, InputError
@@ -37,11 +38,20 @@ def write_report(file: Path | None, out: Path, settings: Settings) -> Path:
     _, cohort = settings.read(file)
     _check_destination(out, file)
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # the report has them
-        result = settings.result(file, cohort, settings.fit(cohort))
+        fit = settings.fit(cohort)
+        result = settings.result(file, cohort, fit, settings.draw(fit))
 
     options = {name: value for name, value in asdict(settings).items() if value}
     parameters = {"data": str(file.resolve()), "seed": options.pop("seed", 0), "options": options}
-    notebook = execute(datasets.bundled(NOTEBOOK), parameters, leave_out=("lesson", "solution"))
+    with TemporaryDirectory() as folder:
+        fit.save(saved := Path(folder, "chosen.fit"))
+        notebook = execute(
+            datasets.bundled(NOTEBOOK),
+            parameters | {"saved_fit": str(saved)},
+            leave_out=("lesson", "solution"),
+        )
+    for cell in notebook.cells:  # that file is gone, so whoever reruns the notebook fits afresh
+        cell.source = cell.source.replace(repr(str(saved)), '""')
     title = "SYNTHETIC DATA" if cohort.synthetic else file.name
     html = page(f"Household transmission: {title}", notebook_html(notebook))
 

@@ -7,14 +7,13 @@ from matplotlib.ticker import MaxNLocator
 
 import hhcore as hh
 from hhcore.plots import panels, styled
-from hhcore.report import say
 
-from .common import GREY, PAPER_DAYS, RED, count_and_share, first_case_count, how_many, open_study
+from . import synthetic_line_list
+from .common import GREY, PAPER_DAYS, RED, count_and_share, first_case_count, open_study
 
 # Passed on, so that the notebook needs only this module.
-__all__ = ["how_many", "open_study", "say"]
+__all__ = ["open_study", "synthetic_line_list"]
 
-FIGURE_2 = "5", "142"  # the households that the paper draws
 LARGEST_EXAMPLE = 8  # members
 
 

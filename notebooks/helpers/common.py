@@ -4,7 +4,7 @@ import io
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
@@ -19,14 +19,13 @@ from scipy import stats
 
 import hhcore as hh
 from hhcore.plots import PALETTE, axis_label, mark_synthetic, panels, styled
-from hhcore.report import banner, literal, say, show, symbol
+from hhcore.report import banner, literal, say, show
 
-from . import TOP, default_data, figure_folder, is_bnei_brak, is_synthetic
+from . import TOP, default_data, figure_folder, is_bnei_brak, is_synthetic, synthetic_line_list
 
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK, YELLOW = PALETTE
 GREY, LIGHT_GREY = "#777777", "#CCCCCC"
 GAMMA, DELTA = "susceptibility[child]", "infectivity[child]"
-SIGNIFICANT = 0.05
 
 PAPER_DAYS = 10, 45  # the durations for which the authors' package tabulates probabilities
 # A value this many times the typical one is left off the axis, so that the others stay readable.
@@ -49,26 +48,11 @@ class Study:
     cohort: hh.Cohort
     lines: hh.LineList | None  # None for a household table
     is_bnei_brak: bool
-    _explained: set[str] = field(default_factory=set)
 
     @property
     def synthetic(self) -> bool:
         """Whether the data are made up."""
         return self.cohort.synthetic
-
-    def has(self, *needs: str) -> bool:
-        """Whether the data meet every one of these `NEEDS`. If not, say why, once."""
-        for need in needs:
-            is_met, description = NEEDS[need]
-            if not is_met(self):
-                if need not in self._explained:
-                    self._explained.add(need)
-                    say(
-                        f"*These data do not have {description}, so this step and any later "
-                        "ones with the same need are passed over.*"
-                    )
-                return False
-        return True
 
     def show(self, figure: Figure, name: str, *, uses_data: bool = True) -> None:
         """Display a figure and keep it as `name`.png, stamped if its data are synthetic."""
@@ -82,7 +66,8 @@ def _has_dates(study: Study) -> bool:
 
 
 def _has_serology(study: Study) -> bool:
-    return study.lines is not None and bool(study.lines.people["serology"].notna().any())
+    surveyed = study.cohort.seropositive + study.cohort.seronegative
+    return study.lines is not None and bool(surveyed.any(axis=0).all())
 
 
 def _has_ages(study: Study) -> bool:
@@ -100,41 +85,73 @@ def _has_children(study: Study) -> bool:
 
 
 def _has_index_cases(study: Study) -> bool:
-    return bool(starts_from_a_case(study.cohort).all())
+    return bool((first_case_count(study.cohort) == 1).all())
 
 
 def _has_durations(study: Study) -> bool:
     return bool(np.isfinite(study.cohort.days).all())
 
 
+def _has_adult_homes(study: Study) -> bool:
+    cohort = study.cohort
+    spread = cohort.infected.sum(axis=1) > first_case_count(cohort)
+    return bool((spread & ~cohort.size[:, 1:].any(axis=1)).any())
+
+
+def _has_estimates(study: Study) -> bool:
+    if not (_has_children(study) and _has_index_cases(study)):
+        return False
+    with warnings.catch_warnings(action="ignore", category=hh.FitWarning):
+        fit = hh.fit(study.cohort)
+    return fit.converged and bool((fit.standard_errors < fit.params / 2).all())
+
+
 NEEDS: dict[str, tuple[Callable[[Study], bool], str]] = {
-    "line list": (lambda study: study.lines is not None, "a record for each person"),
     "dates": (_has_dates, "the dates of each person's tests"),
-    "serology": (_has_serology, "each person's serology result"),
+    "serology": (_has_serology, "serology results in every group"),
     "ages": (_has_ages, "ages that can be divided at 10 and at 20 years"),
     "children": (_has_children, "the two groups adult and child"),
-    "index cases": (_has_index_cases, "an index case in every household"),
+    "index cases": (_has_index_cases, "one index case in every household"),
     "durations": (_has_durations, "a length of follow-up for every household"),
+    "unmarked": (lambda study: not study.cohort.primary.any(), "index cases left to the rules"),
+    "adult homes": (_has_adult_homes, "a second case in some household of adults alone"),
+    "estimates": (_has_estimates, "enough adults, children and index cases to estimate γ and δ"),
 }
 
 
-def open_study(data: str | os.PathLike[str] = "") -> Study:
+def open_study(data: str | os.PathLike[str] = "", needs: Iterable[str] = ()) -> Study:
     """Load a notebook's data and say what they are. From then on, a fit's warning is a note.
 
-    Blank means Bnei Brak if it has been downloaded, and otherwise the synthetic line list.
+    Blank means Bnei Brak if it has been downloaded, and otherwise the synthetic line list. That
+    also stands in for a file that lacks one of the lesson's `NEEDS`, so no cell has to ask.
     """
-    path = _locate(data)
+    study = _read(_locate(data))
+    if lacking := next((NEEDS[need][1] for need in needs if not NEEDS[need][0](study)), ""):
+        say(
+            f"*This lesson needs {lacking}, which {literal(study.path.name)} does not have. It "
+            "uses the synthetic study instead. [Notebook 11](11_your_own_data.ipynb) analyses "
+            "your file.*"
+        )
+        study = _read(synthetic_line_list())
+    if study.is_bnei_brak:
+        banner(study.cohort, "the Bnei Brak line list (Dattner et al.)")
+    else:
+        banner(study.cohort, study.path.name)
+        say(
+            "**The text describes Bnei Brak**, so its numbers will differ from the tables and "
+            "figures below." + " `make data` fetches that study." * is_synthetic(study.path)
+        )
+    warnings.showwarning = partial(_show_as_note, warnings.showwarning)
+    return study
+
+
+def _read(path: Path) -> Study:
     cohort = hh.read_cohort(path)
     try:
         lines = hh.read_line_list(path)
     except hh.InputError:  # the file has just been read, so it must be a household table
         lines = None
-    study = Study(path, cohort, lines, is_bnei_brak(path))
-    banner(cohort, "the Bnei Brak line list (Dattner et al.)" if study.is_bnei_brak else path.name)
-    if is_synthetic(path):
-        say("In the repository, `make data` fetches the Bnei Brak line list.")
-    warnings.showwarning = partial(_show_as_note, warnings.showwarning)
-    return study
+    return Study(path, cohort, lines, is_bnei_brak(path))
 
 
 def _show_as_note(otherwise: Callable[..., None], message: Any, *details: Any) -> None:
@@ -216,13 +233,6 @@ def as_finished(cohort: hh.Cohort) -> hh.Cohort:
     return replace(cohort, days=np.full_like(cohort.days, np.nan))
 
 
-def plain_model(cohort: hh.Cohort) -> hh.Model:
-    """The paper's model, with infection from outside if some household has no primary case."""
-    if starts_from_a_case(cohort).all():
-        return hh.Model()
-    return hh.Model(community="total" if np.isnan(cohort.days).all() else "daily")
-
-
 # Work on every core
 # ------------------
 
@@ -290,24 +300,6 @@ def clopper_pearson(hits: np.ndarray, trials: np.ndarray) -> tuple[np.ndarray, n
 def how_many(count: int, one: str, several: str = "") -> str:
     """'1 household', '1,200 households'."""
     return f"{count:,} {one if count == 1 else several or f'{one}s'}"
-
-
-def listed(items: Iterable[str]) -> str:
-    """'a, b and c'."""
-    *others, last = list(items) or [""]
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def p_text(p_value: float) -> str:
-    """A p-value to the precision that it deserves."""
-    if np.isnan(p_value):
-        return "no p-value"
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{3 if p_value < 0.01 else 2}f}"
-
-
-def in_symbols(names: Iterable[str]) -> str:
-    """Parameters as a sentence lists them: β, γ and δ."""
-    return listed([symbol(name) for name in names])
 
 
 def count_and_share(count: float, total: float) -> str:

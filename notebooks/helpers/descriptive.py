@@ -9,7 +9,6 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 import hhcore as hh
 from hhcore.plots import panels, styled
-from hhcore.report import literal, say
 
 from .cleaning import made_up_household
 from .common import (
@@ -25,7 +24,7 @@ from .common import (
 )
 
 # Passed on, so that the notebook needs only this module.
-__all__ = ["first_cases", "literal", "made_up_household", "open_study", "say"]
+__all__ = ["first_cases", "made_up_household", "open_study"]
 
 
 EVERYONE = "everyone"

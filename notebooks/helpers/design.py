@@ -13,15 +13,13 @@ from matplotlib.ticker import PercentFormatter
 
 import hhcore as hh
 from hhcore.plots import panels, styled
-from hhcore.report import say
 
-from .common import BLACK, DELTA, GREEN, GREY, RED, open_study, starts_from_a_case
+from .common import BLACK, DELTA, GREEN, GREY, RED, open_study
 
 # Passed on, so that the notebook needs only this module.
-__all__ = ["DELTA", "open_study", "say"]
+__all__ = ["DELTA", "open_study"]
 
 PLAIN, SCALED = "Paper's model", "With size scaling"
-PUBLISHED = {"beta": 0.4, "susceptibility[child]": 0.35}  # Dattner et al., section 3.2
 PCR_DETECTION = {"detection[adult]": 0.8, "detection[child]": 0.48}  # their section 3.3
 FOLLOW_UP = 28
 BALANCED: dict[str, Any] = {"days": FOLLOW_UP, "index": {"child": 0.5}}
@@ -33,7 +31,6 @@ class Planner:
 
     cohort: hh.Cohort
     assumed: dict[str, dict[str, float]]
-    from_data: bool
     seed: int
 
     @property
@@ -69,25 +66,13 @@ class Planner:
 
 
 def planner(cohort: hh.Cohort, infectivity: float, seed: int) -> Planner:
-    """Plan from the cohort's households, and from its best fits with δ held at `infectivity`.
-
-    If it cannot support such fits, plan from made-up households and the published estimates.
-    """
-    fixed = {DELTA: infectivity}
-    has_families = cohort.groups == ("adult", "child") and cohort.size.all(axis=1).any()
-    if has_families and starts_from_a_case(cohort).all():
-        fits = {
-            name: hh.fit(cohort, hh.Model(size_scaling=name == SCALED), fixed=fixed, seed=seed)
-            for name in (PLAIN, SCALED)
-        }
-        if not any(fit.notes for fit in fits.values()):
-            return Planner(cohort, {k: fit.params.to_dict() for k, fit in fits.items()}, True, seed)
-    made_up = {"n_adult": 2, "n_child": range(6), "infected_adult": 1, "infected_child": 0}
-    table = pd.DataFrame(made_up).assign(primary_adult=1, primary_child=0, days=14)
-    # With an exponent of ½, doubling β keeps the rate in a household of five.
-    scaling = {"beta": 2 * PUBLISHED["beta"], "size_exponent": 0.5}
-    assumed = {PLAIN: PUBLISHED | fixed, SCALED: PUBLISHED | fixed | scaling}
-    return Planner(hh.Cohort.from_frame(table), assumed, False, seed)
+    """Plan from the cohort's households, and from its best fits with δ held at `infectivity`."""
+    models = {name: hh.Model(size_scaling=name == SCALED) for name in (PLAIN, SCALED)}
+    assumed = {
+        name: hh.fit(cohort, model, fixed={DELTA: infectivity}, seed=seed).working_values.to_dict()
+        for name, model in models.items()
+    }
+    return Planner(cohort, assumed, seed)
 
 
 def curves(designs: Mapping[str, hh.StudyDesign], sizes: Sequence[int]) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """Notebook 04: the log-likelihood on the paper's grid, and how much it depends on the seed."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import ipywidgets as widgets
@@ -12,7 +11,6 @@ from scipy.stats import chi2
 
 import hhcore as hh
 from hhcore.plots import PALETTE, mark_synthetic, panels, styled
-from hhcore.report import say
 
 from .common import (
     BLACK,
@@ -20,19 +18,16 @@ from .common import (
     GREY,
     LIGHT_GREY,
     RED,
+    as_finished,
+    first_cases,
     full_label,
-    in_batches,
     linked,
     open_study,
-    plain_model,
-    repeated,
     slider,
-    ways_to_start,
-    with_limits,
 )
 
 # Passed on, so that the notebook needs only this module.
-__all__ = ["open_study", "plain_model", "say", "with_limits"]
+__all__ = ["as_finished", "open_study"]
 
 
 PAPER_STEP = 0.05
@@ -84,20 +79,12 @@ def slice_by_seed(fit: hh.Fit, axes: Grid, method: str, seeds: range) -> pd.Data
     return pd.DataFrame(curves).set_axis(pd.Index(axes[name], name=name))
 
 
-def never_hit(fit: hh.Fit, *, seed: int = 0) -> hh.Cohort:
-    """The households whose outcome none of the paper's 1,000 simulations produces.
-
-    As there, each possible index group has its own simulations.
-    """
-    row, primary, _ = ways_to_start(fit.cohort)
-    starts = replace(fit.cohort.select(row), primary=primary, count=np.ones_like(row))
-    starts = replace(starts, index=np.zeros_like(starts.index))
-    hits = np.zeros(len(row))
-    for copies, own_seed in in_batches(1000, 100_000 // len(row), seed):
-        again = hh.simulate(repeated(starts, copies), fit.model, fit.params, seed=own_seed)
-        outcomes = again.infected.reshape(copies, *starts.infected.shape)
-        hits += (outcomes == starts.infected).all(axis=2).sum(axis=0)
-    return fit.cohort.select(np.bincount(row, hits) == 0)
+def kinds(cohort: hh.Cohort) -> pd.DataFrame:
+    """How many households have each make-up, outcome and chance `rho` of an adult index case."""
+    names = ["adults", "children", "ill_adults", "ill_children"]
+    table = pd.DataFrame(np.hstack([cohort.size, cohort.infected]), columns=names)
+    table = table.assign(rho=first_cases(cohort)[:, 0], households=cohort.count)
+    return table.groupby([*names, "rho"], as_index=False).sum()
 
 
 # Figures

@@ -1,6 +1,6 @@
 """Notebook 03: outbreaks in one household, person by person and day by day."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import ipywidgets as widgets
 import numpy as np
@@ -10,46 +10,18 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 import hhcore as hh
 from hhcore.plots import PALETTE, panels, styled
-from hhcore.report import say
 
 from .common import BLACK, GREEN, GREY, keep, linked, slider
 
 # Passed on, so that the notebook needs only this module.
-__all__ = ["keep", "say"]
+__all__ = ["keep"]
 
 
-def simulate_outbreaks(
-    model: hh.Model,
-    params: Mapping[str, float],
-    size: Mapping[str, int],
-    primary: Mapping[str, int],
-    outbreaks: int,
-    *,
-    seed: int = 0,
-) -> pd.DataFrame:
-    """Days of infection, or NaN: a row for each outbreak, a column for each (group, member).
-
-    This is the paper's model; of `model`, only the generation time is used. Each member draws a
-    resistance from the unit exponential, and is infected on the first day that their accumulated
-    hazard exceeds it. That is the same as a chance of 1 − exp(−hazard) on each day.
-    """
-    members = [(group, number + 1) for group, count in size.items() for number in range(count)]
-    susceptibility, infectivity = (
-        np.array([params.get(f"{trait}[{group}]", 1.0) for group, _ in members])
-        for trait in ("susceptibility", "infectivity")
-    )
-    resistance = np.random.default_rng(seed).standard_exponential((outbreaks, len(members)))
-    first = [number <= primary.get(group, 0) for group, number in members]
-    infected_on = np.tile(np.where(first, 0.0, np.nan), (outbreaks, 1))
-    spent = model.weights.cumsum()  # the share of infectiousness, by days since infection
-    day = 0
-    while day < np.nanmax(infected_on) + len(spent):
-        day += 1
-        since = np.nan_to_num(day - infected_on).clip(max=len(spent) - 1).astype(int)
-        hazard = params["beta"] * np.outer(spent[since] @ infectivity, susceptibility)
-        infected_on[np.isnan(infected_on) & (hazard > resistance)] = day
-    columns = pd.MultiIndex.from_tuples(members, names=["group", "member"])
-    return pd.DataFrame(infected_on, columns=columns)
+def as_table(outbreaks: Sequence[Mapping[int, int]], members: list[str]) -> pd.DataFrame:
+    """Days of infection, or NaN: a row for each outbreak, a column for each (group, member)."""
+    names = [(group, members[: i + 1].count(group)) for i, group in enumerate(members)]
+    table = pd.DataFrame(outbreaks, columns=range(len(members)), dtype=float)
+    return table.set_axis(pd.MultiIndex.from_tuples(names, names=["group", "member"]), axis=1)
 
 
 def infected_by_group(infected: pd.DataFrame) -> pd.DataFrame:

@@ -28,7 +28,6 @@ from hhcore.population import (
     simulate,
     smallest_share,
 )
-from hhcore.report import say
 
 from .common import (
     BLACK,
@@ -45,7 +44,7 @@ from .common import (
 )
 
 # Passed on, so that the notebook needs only this module.
-__all__ = ["open_study", "say"]
+__all__ = ["open_study"]
 
 
 DAYS = (2, 3, 4, 5)  # from infection to identification, as in Moghadas et al.

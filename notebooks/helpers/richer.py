@@ -1,6 +1,6 @@
 """Notebook 08: richer models of one study, and what the study's own rules do to the estimates."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,83 +11,34 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 import hhcore as hh
 from hhcore.plots import panels, styled
-from hhcore.report import literal, say, symbol, with_range
+from hhcore.report import symbol, with_range
 
 from .common import (
     BLACK,
+    BLUE,
     DELTA,
     GAMMA,
     GREEN,
     LIGHT_GREY,
     RED,
-    SIGNIFICANT,
-    Variants,
     as_finished,
     cut_apart,
     first_case_count,
     first_cases,
     in_batches,
     in_parallel,
-    listed,
     open_study,
-    p_text,
-    plain_model,
     repeated,
     spread_of,
     with_limits,
 )
-from .sensitivity import describe_robustness
-from .serology import obstacle
 
 # Passed on, so that the notebook needs only this module.
-__all__ = [
-    "describe_robustness",
-    "literal",
-    "obstacle",
-    "open_study",
-    "say",
-    "with_limits",
-    "with_range",
-]
+__all__ = ["open_study"]
 
 
-PLAIN, SCALED = "The paper's model", "Size scaling"
-JOINT, JOINT_SCALED = "Joint detection", "Joint detection, size scaling"
-IMPUTED, IMPUTED_LATER = "Imputation", "Imputation, never the index case"
-SEROLOGY_SENSITIVITY = 0.85  # of the study's test, according to Dattner et al.
 SIMULATED_HOUSEHOLDS = 100_000
 LARGEST_SIZE = 10  # households of this size or more are counted together
-
-
-def size_and_mixing(cohort: hh.Cohort, *, seed: int = 0) -> dict[str, hh.Fit]:
-    """The paper's model, with and without size scaling and (for several groups) free mixing."""
-    plain = plain_model(cohort)
-    models = {PLAIN: plain, SCALED: replace(plain, size_scaling=True)}
-    if len(cohort.groups) > 1:
-        models["Free mixing"] = replace(plain, mixing="free")
-        models["Both"] = replace(plain, mixing="free", size_scaling=True)
-    return {label: hh.fit(cohort, model, seed=seed) for label, model in models.items()}
-
-
-def missed_infections(
-    lines: hh.LineList, cohort: hh.Cohort, *, seed: int = 0
-) -> dict[str, pd.DataFrame]:
-    """Estimates that allow for missed infections: by imputation, then inside the likelihood."""
-    plain = plain_model(cohort)
-    joint = replace(plain, detection=True)
-    models = {
-        JOINT: joint,
-        f"{JOINT}, serology {SEROLOGY_SENSITIVITY:.0%} sensitive": replace(
-            joint, serology_sensitivity=SEROLOGY_SENSITIVITY
-        ),
-        JOINT_SCALED: replace(joint, size_scaling=True),
-    }
-    imputed = {
-        label: with_limits(hh.impute(lines, plain, bootstrap=0, seed=seed, suspect_imputed=suspect))
-        for label, suspect in ((IMPUTED, True), (IMPUTED_LATER, False))
-    }
-    fits = {label: hh.fit(cohort, model, seed=seed) for label, model in models.items()}
-    return imputed | {label: with_limits(fit) for label, fit in fits.items()}
 
 
 def attack_by_size(fits: Mapping[str, hh.Fit], *, seed: int = 0) -> pd.DataFrame:
@@ -110,13 +61,6 @@ def _attack_by_size(cohort: hh.Cohort) -> pd.DataFrame:
     )
     totals = totals[totals["at_risk"] > 0]
     return totals[["at_risk"]].assign(observed=totals["cases"] / totals["at_risk"])
-
-
-def typical_household(cohort: hh.Cohort) -> dict[str, int]:
-    """The mean number in each group, rounded up, with at least two in the reference group."""
-    members = np.ceil(cohort.count @ cohort.size / len(cohort)).astype(int)
-    members[0] = max(members[0], 2)
-    return dict(zip(cohort.groups, members.tolist(), strict=True))
 
 
 def expected_counts(fit: hh.Fit) -> pd.DataFrame:
@@ -252,59 +196,31 @@ def _shared(params: pd.Series, model: hh.Model) -> pd.Series:
     return params[params.index.str.startswith(kinds)]
 
 
-# Tables, and sentences that hold whatever the result
-# ---------------------------------------------------
+def recovered_infectivity(
+    fit: hh.Fit, values: Sequence[float], replicates: int, *, seed: int = 0
+) -> pd.DataFrame:
+    """For each true δ, the median and middle 95% of what the model finds through the rules.
+
+    The other parameters keep their estimates.
+    """
+    rows = {}
+    for value in values:
+        truth = hh.fit(fit.cohort, fit.model, fixed={**fit.params, DELTA: value}, effort=0.1)
+        found = through_the_rules(truth, {"": Analysis("rules", fit.model)}, replicates, seed=seed)
+        rows[value] = spread_of(found[""]).loc[DELTA]
+    return pd.DataFrame(rows).T.rename_axis("True δ")
+
+
+# Tables
+# ------
 
 EXPONENT = "size_exponent"
 
 
-def describe_evidence(comparison: hh.Comparison, simpler: str, richer: str, claim: str) -> str:
-    """Whether the data support the `claim` that the richer model makes."""
-    if (simpler, richer) not in comparison.tests.index:
-        return f"These data cannot test whether {claim}."
-    p_value = comparison.tests.loc[(simpler, richer), "p_value"]
-    strength = "strong" if p_value < 0.01 else "some" if p_value <= SIGNIFICANT else "no clear"
-    return f"There is {strength} evidence that {claim} ({p_text(p_value)})."
-
-
-def describe_missed(variants: Variants) -> str:
-    """How joint detection compares with the two imputations."""
-    joint = variants[JOINT]
-    ratios = joint.filter(regex="^(susceptibility|infectivity)", axis=0).index
-    found = listed(
-        [
-            f"{with_range(row)} for the group “{name[len('detection[') : -1]}”"
-            for name, row in joint.filter(like="detection[", axis=0).iterrows()
-        ]
-    )
-    sentences = [f"The chance that testing finds a secondary infection is {found}."]
-    for name in ratios:
-        first, later = (variants[label].loc[name, "estimate"] for label in (IMPUTED, IMPUTED_LATER))
-        holds = [
-            joint.loc[name, "lower"] <= value <= joint.loc[name, "upper"]
-            for value in (first, later)
-        ]
-        which = (
-            "both"
-            if all(holds)
-            else "neither"
-            if not any(holds)
-            else "only the first"
-            if holds[0]
-            else "only the second"
-        )
-        sentences.append(
-            f"For {symbol(name)} the imputations give {first:.2f} and {later:.2f}; the joint fit "
-            f"gives {with_range(joint.loc[name])}, which holds {which}."
-        )
-    return " ".join(sentences)
-
-
-def report_table(fits: Mapping[str, hh.Fit]) -> pd.DataFrame:
-    """What a study would report, with a column for each fit, for the `typical_household`."""
+def report_table(fits: Mapping[str, hh.Fit], size: dict[str, int]) -> pd.DataFrame:
+    """What a study would report, with a column for each fit, for a household of this `size`."""
     columns = {}
     for label, fit in fits.items():
-        size = typical_household(fit.cohort)
         pairs = fit.transmission_probabilities(sum(size.values()))
         parts = {
             "Transmission probability": pairs.set_axis([f"{j} to {i}" for j, i in pairs.index]),
@@ -342,52 +258,6 @@ def bias_table(worlds: Mapping[str, tuple[hh.Fit, Mapping[str, pd.DataFrame]]]) 
     return table.fillna("–").rename(columns=symbol)
 
 
-def describe_change(before: pd.DataFrame, after: pd.DataFrame) -> str:
-    """How one more rule moves each estimate, within the same simulated line lists."""
-    with np.errstate(divide="ignore"):
-        change = np.log(after / before)
-    # The median of n draws has a standard deviation of 1.25 SD / √n.
-    clear = change.median().abs() > 3 * 1.25 * change.std() / np.sqrt(change.count())
-    factors = np.exp(change.median())[clear & (change.median().abs() > 0.01)]
-    moves = [
-        f"{'raises' if f > 1 else 'lowers'} {symbol(name)} by {abs(f - 1):.0%}"
-        for name, f in factors.items()
-    ]
-    return listed(moves) or "moves no estimate clearly"
-
-
-def describe_exponents(observed: float, simulated: Mapping[str, pd.DataFrame]) -> str:
-    """Whether line lists with no size effect give exponents as large as the observed one."""
-    exponents = pd.concat([frame[EXPONENT] for frame in simulated.values()]).dropna()
-    if np.isnan(observed) or exponents.empty:
-        return "These data cannot identify the size exponent."
-    reached = int((exponents >= observed).sum())
-    verdict = (
-        "The rules, as simulated, **do not explain** the size scaling."
-        if reached < SIGNIFICANT * len(exponents)
-        else "An exponent like this **could arise with no size effect at all**."
-    )
-    return (
-        f"With no size effect, the median fitted exponent is {exponents.median():z.2f}, and "
-        f"{reached} of {len(exponents)} line lists reach the observed {observed:z.2f}. {verdict}"
-    )
-
-
-def describe_correction(fit: hh.Fit, estimates: pd.DataFrame, name: str) -> str:
-    """A ratio and its limits, divided by the factor by which the rules inflated its true value."""
-    value = fit.params[name]
-    factor = estimates[name].median() / value if value > 0 else np.nan
-    limits = with_limits(fit).loc[name]
-    if not 0 < limits["lower"] < limits["upper"] < np.inf or not 0 < factor < np.inf:
-        return f"{symbol(name)} is too poorly known to correct."
-    row = limits / factor
-    side = "is below" if row["upper"] < 1 else "is above" if row["lower"] > 1 else "includes"
-    return (
-        f"The rules multiply {symbol(name)} by {factor:.2f}. Dividing that out turns "
-        f"{with_range(limits)} into roughly {with_range(row)}, which {side} 1."
-    )
-
-
 def example_table(fits: Mapping[str, hh.Fit]) -> pd.DataFrame:
     """Each example's probabilities, with profile limits."""
     titles = {"beta": "From one housemate", "community": "From the community"}
@@ -421,6 +291,23 @@ def attack_against_size(table: pd.DataFrame) -> Figure:
     axes.set_ylim(0, 1.2 * table.iloc[:, 1:].max(axis=None) or 1)
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+@styled
+def recovered_against_true(
+    curves: Mapping[str, pd.DataFrame], fits: Mapping[str, hh.Fit]
+) -> Figure:
+    """A panel for each model's `recovered_infectivity`, with the δ that it finds in the data."""
+    figure, grid = panels(1, len(curves), height=3.4, sharey=True)
+    for axes, (label, curve) in zip(grid, curves.items(), strict=True):
+        axes.fill_between(curve.index, curve["lower"], curve["upper"], color=BLUE, alpha=0.15, lw=0)
+        axes.plot(curve["estimate"], "o-", color=BLUE, label="By the rules: median, middle 95%")
+        axes.plot(curve.index, curve.index, ":", color=BLACK, label="No bias")
+        axes.axhline(fits[label].params[DELTA], color=RED, label="Found in the data")
+        axes.set(title=label, xlabel="True δ")
+    grid[0].set(ylabel="Estimated δ", ylim=(0, None))
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
 

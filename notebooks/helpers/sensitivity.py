@@ -10,40 +10,32 @@ from matplotlib.figure import Figure
 
 import hhcore as hh
 from hhcore.plots import panels, styled
-from hhcore.report import literal, say, symbol, with_range
+from hhcore.report import symbol
 
 from .common import (
     BLACK,
     BLUE,
-    Variants,
     as_finished,
     cut_apart,
     in_batches,
     in_parallel,
-    in_symbols,
-    listed,
     open_study,
-    plain_model,
     repeated,
     replicate_histograms,
     settle_index_cases,
     spread_of,
     with_limits,
 )
-from .uncertainty import two_stage_fits
+from .two_stages import fit_two_stage
 
 # Passed on, so that the notebook needs only this module.
 __all__ = [
     "as_finished",
-    "literal",
+    "fit_two_stage",
     "open_study",
-    "plain_model",
     "replicate_histograms",
-    "say",
     "spread_of",
-    "two_stage_fits",
     "with_limits",
-    "with_range",
 ]
 
 
@@ -109,21 +101,15 @@ def wrong_model(
     return study.estimates
 
 
-def refitted(
-    heading: str, cohorts: Mapping[str, hh.Cohort], *, seed: int = 0
-) -> dict[tuple[str, str], pd.DataFrame]:
-    """The paper's model fitted to each labelled cohort that has any households."""
-    return {
-        (heading, label): with_limits(hh.fit(cohort, seed=seed))
-        for label, cohort in cohorts.items()
-        if len(cohort)
+def shift_table(replicates: Mapping[str, pd.DataFrame], fit: hh.Fit) -> pd.DataFrame:
+    """How far each set's median is from the estimates of `fit`, in its standard errors."""
+    rows = {
+        label: ((frame.median() - fit.params) / fit.standard_errors).map("{:+z.1f}".format)
+        for label, frame in replicates.items()
     }
-
-
-def shifts(variants: Variants, fit: hh.Fit) -> pd.DataFrame:
-    """How far each variant's estimates are from those of `fit`, in its standard errors."""
-    estimates = pd.DataFrame([frame["estimate"] for frame in variants.values()], list(variants))
-    return (estimates.reindex(columns=fit.params.index) - fit.params) / fit.standard_errors
+    missing = [frame.isna().any(axis=1).sum() for frame in replicates.values()]
+    table = pd.DataFrame(rows).T.rename(columns=symbol).assign(failed=missing)
+    return table.rename_axis(columns="Shift, in standard errors")
 
 
 def _refit(fit: hh.Fit, change: Change, replicates: int, seed: int) -> pd.DataFrame:
@@ -136,89 +122,6 @@ def _refit(fit: hh.Fit, change: Change, replicates: int, seed: int) -> pd.DataFr
 
     batches = in_batches(replicates, 80_000 // len(fit.cohort), seed)
     return pd.concat(in_parallel(estimates, batches), ignore_index=True)
-
-
-# Sentences that hold whatever the result
-# ---------------------------------------
-
-NO_YARDSTICK = "The main fit has no standard errors to measure this against."
-
-
-def describe_spread(replicates: pd.DataFrame, fit: hh.Fit) -> str:
-    """How far redrawing an input moves the estimates, against the error from sampling."""
-    moves = ((replicates - fit.params) ** 2).mean() ** 0.5 / fit.standard_errors
-    if moves.isna().all():
-        return NO_YARDSTICK
-    verdict = "small beside" if moves.max() < 0.5 else "not negligible beside"
-    return (
-        f"The parameter that moves most is {symbol(moves.idxmax())}, typically by "
-        f"{moves.max():.2f} of its standard error (root mean square). That is {verdict} the "
-        f"uncertainty from sampling. {_missing(replicates)}"
-    )
-
-
-def describe_bias(replicates: pd.DataFrame, fit: hh.Fit) -> str:
-    """How far the median replicate is from the values that it was simulated from."""
-    bias = ((replicates.median() - fit.params) / fit.standard_errors).dropna()
-    if bias.empty:
-        return NO_YARDSTICK
-    name = bias.abs().idxmax()
-    # The median of n draws from a standard normal has a standard deviation of 1.25 / √n.
-    noise = 1.25 / len(replicates) ** 0.5
-    return (
-        f"The median furthest from the truth is that of {symbol(name)}: {abs(bias[name]):.1f} "
-        f"standard errors too {'high' if bias[name] > 0 else 'low'}, give or take {noise:.1f}. "
-        + _missing(replicates)
-    )
-
-
-def _missing(replicates: pd.DataFrame) -> str:
-    missing, total = replicates.isna().any(axis=1).sum(), len(replicates)
-    if missing:
-        return f"{missing} of {total} replicates failed or left a parameter without an estimate."
-    return f"All {total} replicates were fitted."
-
-
-def describe_shifts(variants: Variants, fit: hh.Fit) -> str:
-    """Which variants move some estimate by more than a standard error."""
-    moved = shifts(variants, fit).abs().dropna(axis=1, how="all")
-    if moved.empty:
-        return NO_YARDSTICK
-    large = {_label_of(key): row.index[row > 1] for key, row in moved.iterrows() if (row > 1).any()}
-    if not large:
-        return f"No estimate moves by more than {moved.max(axis=None):.1f} of a standard error."
-    parts = [f"“{label}” ({in_symbols(names)})" for label, names in large.items()]
-    return f"An estimate moves by more than one standard error under {listed(parts)}."
-
-
-def describe_robustness(variants: Variants, name: str) -> str:
-    """The range of a ratio's estimates, and whether every interval puts it on one side of 1."""
-    rows = pd.DataFrame(
-        {
-            _label_of(key): frame.loc[name]
-            for key, frame in variants.items()
-            if name in frame.index and "replicates" not in frame
-        }
-    ).T.dropna()
-    if rows.empty:
-        return f"The data cannot identify {symbol(name)}."
-    estimates = rows["estimate"]
-    below = estimates.iloc[0] < 1
-    side, clear = ("below", rows["upper"] < 1) if below else ("above", rows["lower"] > 1)
-    span = f"Estimates of {symbol(name)} run from {estimates.min():.2f} to {estimates.max():.2f}."
-    if clear.all():
-        return f"{span} Every interval lies {side} 1, so that conclusion survives all of these."
-    if not clear.any():
-        return f"{span} No interval lies wholly {side} 1."
-    return (
-        f"{span} The interval lies {side} 1 in {clear.sum()} of {len(rows)} analyses, but not "
-        f"under {listed([f'“{label}”' for label in rows.index[~clear]])}. Whether it is {side} 1 "
-        "depends on the assumptions."
-    )
-
-
-def _label_of(key: str | tuple[str, str]) -> str:
-    return key[1] if isinstance(key, tuple) else key
 
 
 # Figures

@@ -1,9 +1,5 @@
 """Notebook 06: what serology says about the infections that PCR missed, and imputing them."""
 
-import warnings
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -11,21 +7,16 @@ from matplotlib.ticker import PercentFormatter
 
 import hhcore as hh
 from hhcore.plots import PALETTE, panels, styled
-from hhcore.report import literal, say, with_range
 
 from .common import (
-    DELTA,
-    GAMMA,
-    PAPER_DAYS,
     clopper_pearson,
     count_and_share,
     open_study,
-    plain_model,
     with_limits,
 )
 
 # Passed on, so that the notebook needs only this module.
-__all__ = ["DELTA", "GAMMA", "literal", "open_study", "say", "with_limits", "with_range"]
+__all__ = ["open_study", "with_limits"]
 
 
 OVERALL = "overall"
@@ -148,13 +139,6 @@ def attack_table(missed: pd.DataFrame, adjusted: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns, index=adjusted.index)
 
 
-def against_adults(row: pd.Series, trait: str) -> str:
-    """What an interval for a ratio of children to adults says about `trait`, like "susceptible"."""
-    if row["upper"] < 1 or row["lower"] > 1:
-        return f"children are {'less' if row['upper'] < 1 else 'more'} {trait} than adults"
-    return f"the data do not show that children are less {trait} than adults, or more"
-
-
 @styled
 def detection_by_testing(rates: pd.DataFrame) -> Figure:
     """The result of `detection_rates`, by group and number of PCR tests, with the counts."""
@@ -176,71 +160,9 @@ def detection_by_testing(rates: pd.DataFrame) -> Figure:
     return figure
 
 
-# The paper's imputation, and variants that relax it one step at a time
-# ---------------------------------------------------------------------
-
-ALL, AS_PUBLISHED = "All households", "Durations of 10–45 days"
-MANY, DRAWN, SENSITIVE = "Many imputations", "… and uncertain rates", "… and imperfect serology"
-NOT_INDEX, BY_SIZE = "Imputed cases never the index case", "Rates fall with household size"
-
 # Dattner et al., section 3.4.
 PUBLISHED = pd.DataFrame(
     [[0.47, 0.36, 0.57], [0.43, 0.31, 0.55], [0.63, 0.37, 0.88]],
     index=["beta", "susceptibility[child]", "infectivity[child]"],
     columns=["estimate", "lower", "upper"],
 )
-
-
-def obstacle(lines: hh.LineList) -> str:
-    """Why this study's serology cannot support an imputation; blank if it can."""
-    model = plain_model(hh.build_cohort(lines))
-    try:
-        _impute_each(lines, {"A trial": {"model": model}}, imputations=2, bootstrap=0)
-    except hh.InputError as error:
-        return str(error)
-    return ""
-
-
-def papers_method(
-    lines: hh.LineList, cohort: hh.Cohort, imputations: int, bootstrap: int, seed: int
-) -> dict[str, hh.Imputation]:
-    """For all households and, if that leaves out some but not all, for durations of 10 to 45."""
-    variants: dict[str, dict[str, Any]] = {ALL: {}}
-    shortest, longest = PAPER_DAYS
-    kept = (cohort.days >= shortest) & (cohort.days <= longest)
-    if kept.any() and not kept.all():
-        variants[AS_PUBLISHED] = {"rules": hh.Rules(days_range=PAPER_DAYS)}
-    return _impute_each(lines, variants, imputations=imputations, bootstrap=bootstrap, seed=seed)
-
-
-def limits_lifted(
-    lines: hh.LineList, imputations: int, sensitivity: float, seed: int
-) -> dict[str, hh.Imputation]:
-    """More imputations, then rates drawn from their uncertainty, then imperfect serology too."""
-    variants: dict[str, dict[str, Any]] = {
-        MANY: {},
-        DRAWN: {"draw_rates": True},
-        SENSITIVE: {"draw_rates": True, "serology_sensitivity": sensitivity},
-    }
-    return _impute_each(lines, variants, imputations=imputations, bootstrap=0, seed=seed)
-
-
-def assumptions_changed(
-    lines: hh.LineList, imputations: int, sensitivity: float, seed: int
-) -> dict[str, hh.Imputation]:
-    """The last variant of `limits_lifted`, with one other assumption changed at a time."""
-    variants: dict[str, dict[str, Any]] = {
-        NOT_INDEX: {"suspect_imputed": False},
-        BY_SIZE: {"model": hh.Model(size_scaling=True)},
-    }
-    shared = {"draw_rates": True, "serology_sensitivity": sensitivity, "bootstrap": 0}
-    return _impute_each(lines, variants, imputations=imputations, seed=seed, **shared)
-
-
-def _impute_each(
-    lines: hh.LineList, variants: Mapping[str, Mapping[str, Any]], **shared: Any
-) -> dict[str, hh.Imputation]:
-    """The warnings are silenced because the notebook shows each result's notes."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", hh.FitWarning)
-        return {label: hh.impute(lines, **shared, **own) for label, own in variants.items()}

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from statistics import NormalDist
 
 import numpy as np
@@ -10,32 +9,22 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import comb, xlog1py, xlogy
-from scipy.stats import chi2
 
 import hhcore as hh
 from hhcore.plots import panels, styled
-from hhcore.report import literal, say, symbol, with_range
+from hhcore.report import symbol, with_range
 
 from .common import (
     BLACK,
-    BLUE,
     GREEN,
-    GREY,
     LIGHT_GREY,
     PURPLE,
-    RED,
-    SIGNIFICANT,
     Variants,
     as_finished,
     clopper_pearson,
-    first_case_count,
-    full_label,
     in_batches,
     in_parallel,
-    in_symbols,
-    listed,
     open_study,
-    plain_model,
     repeated,
     replicate_histograms,
     settle_index_cases,
@@ -46,18 +35,7 @@ from .common import (
 )
 
 # Passed on, so that the notebook needs only this module.
-__all__ = [
-    "as_finished",
-    "literal",
-    "open_study",
-    "plain_model",
-    "replicate_histograms",
-    "say",
-    "with_limits",
-]
-
-# Nine counts are looked at, so only a gap of this many standard deviations is called a misfit.
-MISFIT_Z = 3
+__all__ = ["as_finished", "open_study", "replicate_histograms"]
 
 
 # Intervals, and whether they hold the truth
@@ -71,24 +49,6 @@ def three_intervals(fit: hh.Fit, bootstrap: hh.Bootstrap) -> Variants:
         "Wald": fit.confint(method="wald").assign(estimate=fit.params),
         "Bootstrap": spread_of(bootstrap.estimates).assign(estimate=fit.params),
     }
-
-
-def describe_intervals(intervals: Variants) -> str:
-    """Whether the kinds of interval agree, judged against the width of the first."""
-    first, *others = (frame[["lower", "upper"]] for frame in intervals.values())
-    width = first["upper"] - first["lower"]
-    gaps = pd.concat([(other - first).abs() for other in others], axis=1).max(axis=1, skipna=False)
-    apart = gaps.index[~(gaps / width < 0.15)]
-    if apart.empty:
-        return (
-            f"The three methods agree: no limit is more than {gaps.max():.2f} from the profile "
-            "limit. The cohort is large enough for the approximations behind them."
-        )
-    return (
-        f"The methods disagree about {in_symbols(apart)}, by over 15% of the interval's "
-        "width, or one of them gives no limit. The likelihood is then far from a parabola, and "
-        "the profile interval is the one to report."
-    )
 
 
 def recovery(
@@ -142,22 +102,6 @@ def recovery_table(recovered: pd.DataFrame) -> pd.DataFrame:
         "No estimate": recovered["missing"],
     }
     return pd.DataFrame(columns).rename(index=symbol)
-
-
-def describe_recovery(recovered: pd.DataFrame, replicates: int) -> str:
-    """Whether coverage is within three simulation errors of 95%, and how large the bias is."""
-    error, coverage = np.sqrt(0.95 * 0.05 / replicates), recovered["profile"]
-    off = coverage.index[(coverage - 0.95).abs() > 3 * error]
-    verdict = "All are consistent with 95%."
-    if len(off):
-        verdict = f"For {in_symbols(off)} that is not 95%: treat the interval as rough."
-    bias = (recovered["bias"] / recovered["spread"]).abs().max()
-    return (
-        f"Profile intervals held the truth in {coverage.min():.1%} to {coverage.max():.1%} of "
-        f"{replicates:,} cohorts, each share with a simulation error of {100 * error:.1f} points. "
-        f"{verdict} The largest bias is {bias:.2f} of the estimates' standard deviation, which is "
-        f"{'too little to matter' if bias < 0.25 else 'enough to keep in mind'}."
-    )
 
 
 # The binomial model
@@ -324,42 +268,10 @@ def aic_table(fits: Mapping[str, hh.Fit | BinomialFit]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def describe_aic(binomial: float, dynamic: float) -> str:
-    """Which of the two AICs is better, and by how much."""
-    gap = abs(binomial - dynamic)
-    if gap < 2:
-        return "their AICs are within 2 of each other, so the data do not choose between them"
-    better = "dynamic" if dynamic < binomial else "binomial"
-    margin = "decisive" if gap > 10 else "modest"
-    return f"the {better} model's AIC is better by {gap:.0f}, a {margin} margin"
-
-
 # The test of fit
 # ---------------
 
 LOOKS = ((GREEN, "o"), (PURPLE, "s"))  # colour and marker by model, as in hh.plots.outbreak_sizes
-
-
-def describe_distances(checks: Mapping[str, hh.FitCheck]) -> str:
-    """For which household sizes each model is the closer."""
-    distances = pd.DataFrame({name: check.by_size()["distance"] for name, check in checks.items()})
-    closer = distances.idxmin(axis=1)
-    return " ".join(
-        f"The {str(name).lower()} is the closer for households of {listed(sizes.astype(str))}."
-        for name, sizes in closer.index.groupby(closer).items()
-    )
-
-
-def describe_check(name: str, check: hh.FitCheck) -> str:
-    """The verdict of the test of fit."""
-    others = check.replicate_discrepancies
-    failed = f" Another {check.failed} failed to fit and are left out." if check.failed else ""
-    verdict = "is rejected" if check.p_value <= SIGNIFICANT else "is not rejected"
-    return (
-        f"The {name.lower()} **{verdict}** at the 5% level: T = {check.discrepancy:.0f}, which "
-        f"{(others >= check.discrepancy).sum()} of {len(others):,} replicates reach "
-        f"(p = {check.p_value:.3f}).{failed}"
-    )
 
 
 def feature_table(checks: Mapping[str, hh.FitCheck]) -> pd.DataFrame:
@@ -369,21 +281,6 @@ def feature_table(checks: Mapping[str, hh.FitCheck]) -> pd.DataFrame:
     for name, frame in features.items():
         table[name] = [f"{row.expected:.0f} (z = {row.z:+z.1f})" for row in frame.itertuples()]
     return table.rename_axis(["Household size", "Count"])
-
-
-def describe_misfits(name: str, check: hh.FitCheck) -> str:
-    """The counts that the model gets clearly wrong, as a Markdown list."""
-    features = check.features()
-    misfits = features[features["z"].abs() > MISFIT_Z]
-    if misfits.empty:
-        return f"The {name.lower()} comes within {MISFIT_Z} standard deviations of every count."
-    lines = [
-        f"- In households of {row.Index[0]} it expects too {'few' if row.z > 0 else 'many'} "
-        f"{row.Index[1]}: {row.expected:.0f}, against {row.observed:.0f} seen."
-        for row in misfits.itertuples()
-    ]
-    heading = f"The {name.lower()} fits badly here, by over {MISFIT_Z} standard deviations:"
-    return "\n".join([heading, "", *lines])
 
 
 @styled
@@ -422,169 +319,4 @@ def discrepancies(checks: Mapping[str, hh.FitCheck]) -> Figure:
         axes.set(title=name, xlabel="Discrepancy T")
     grid[0, 0].set_ylabel("Replicates")
     figure.legend([line], ["The data"], loc="outside lower right")
-    return figure
-
-
-# The April 2020 report's two stages: β from households of adults, then the rest
-# ------------------------------------------------------------------------------
-
-REPORT_DROP = 3.0  # the fall in log-likelihood at which the report read off its limits
-CURVE_POINTS, SURFACE_POINTS = 41, 21
-
-
-@dataclass(frozen=True)
-class TwoStageFit:
-    """Fits to the two parts of a cohort.
-
-    first    β alone, from the households whose members are all in the reference group
-    second   the other parameters, from the other households, with β held at that estimate
-    joint    for comparison, every parameter from every household at once
-    """
-
-    first: hh.Fit
-    second: hh.Fit
-    joint: hh.Fit
-
-    @property
-    def params(self) -> pd.Series:
-        return self.second.params
-
-    def confint(self) -> pd.DataFrame:
-        """95% limits that allow for the error in β, which `second.confint()` takes as known.
-
-        The second stage is repeated with β at each of its limits. The stages use different
-        households, so that shift and the stage's own error are independent: on the log scale
-        their squares add.
-        """
-        second, beta_limits = self.second, self.first.confint().loc["beta"]
-        ends = [
-            hh.fit(second.cohort, second.model, fixed={"beta": beta}, seed=second.seed).params
-            for beta in beta_limits.clip(1e-6, 1e3)
-        ]
-        shifts = np.log(pd.concat(ends, axis=1).div(self.params, axis=0))
-        with np.errstate(divide="ignore"):
-            own = np.log(second.confint().div(self.params, axis=0))
-        down = np.hypot(own["lower"], shifts.min(axis=1).clip(upper=0))
-        up = np.hypot(own["upper"], shifts.max(axis=1).clip(lower=0))
-        limits = np.exp(pd.DataFrame({"lower": -down, "upper": up})).mul(self.params, axis=0)
-        limits.loc["beta"] = beta_limits
-        return limits
-
-    def test_shared_beta(self) -> tuple[float, float]:
-        """β from the second stage's households alone, and the p-value of one β for both stages."""
-        apart = hh.fit(self.second.cohort, seed=self.second.seed)
-        gain = self.first.loglik + apart.loglik - self.joint.loglik
-        return float(apart.params["beta"]), float(chi2.sf(2 * gain, 1))
-
-    def beta_curve(self) -> pd.Series:
-        """The first stage's log-likelihood against β, less its maximum."""
-        betas = _span(with_limits(self.first).loc["beta"], CURVE_POINTS)
-        return self.first.profile("beta", betas) - self.first.loglik
-
-    def frequency_curve(self, infection_probability: str) -> pd.Series:
-        """The same curve by the report's own method, with either form of the daily probability.
-
-        Every β uses the same random numbers, which keeps the curve fairly smooth.
-        """
-        first, model = self.first, hh.Model(infection_probability=infection_probability)
-        betas = _span(with_limits(first).loc["beta"], CURVE_POINTS)[::2]
-        at = partial(hh.loglik, first.cohort, model, method="frequency", effort=5, seed=first.seed)
-        logliks = pd.Series([at({"beta": beta}) for beta in betas], pd.Index(betas, name="beta"))
-        return logliks - logliks.max()
-
-    def surface(self) -> pd.Series:
-        """The second stage's log-likelihood on a grid of its parameters, less its maximum."""
-        second = self.second
-        axes = {name: _span(row, SURFACE_POINTS) for name, row in with_limits(second).iterrows()}
-        axes["beta"] = np.array([second.params["beta"]])
-        logliks = hh.loglik_grid(second.cohort, second.model, axes, seed=second.seed)
-        return logliks.droplevel("beta") - second.loglik
-
-
-def two_stage_fits(cohorts: Mapping[str, hh.Cohort], *, seed: int = 0) -> dict[str, TwoStageFit]:
-    """A two-stage fit of each cohort that allows one."""
-    usable = {label: cohort for label, cohort in cohorts.items() if has_two_stages(cohort)}
-    return {label: fit_two_stage(cohort, seed=seed) for label, cohort in usable.items()}
-
-
-def has_two_stages(cohort: hh.Cohort) -> bool:
-    """Whether each stage has households, and the first has a secondary case to estimate β from."""
-    mixed = cohort.size[:, 1:].any(axis=1)
-    secondary = cohort.infected.sum(axis=1) > first_case_count(cohort)
-    return bool(starts_from_a_case(cohort).all() and mixed.any() and secondary[~mixed].any())
-
-
-def fit_two_stage(cohort: hh.Cohort, *, seed: int = 0) -> TwoStageFit:
-    """Fit the paper's model in the report's two stages."""
-    if not has_two_stages(cohort):
-        raise hh.InputError(
-            "A two-stage fit needs primary cases, spread in households whose members are all in "
-            f"group {cohort.groups[0]!r}, and some households with other members. Use hh.fit."
-        )
-    mixed = cohort.size[:, 1:].sum(axis=1) > 0
-    first = hh.fit(_reference_group(cohort.select(~mixed)), seed=seed)
-    second = hh.fit(cohort.select(mixed), fixed={"beta": first.params["beta"]}, seed=seed)
-    return TwoStageFit(first, second, hh.fit(cohort, seed=seed))
-
-
-def _reference_group(cohort: hh.Cohort) -> hh.Cohort:
-    """The cohort without the columns of the other groups, which must be empty."""
-    others = [f"_{group}" for group in cohort.groups[1:]]
-    table = cohort.to_frame()
-    kept = [name for name in table if name[name.find("_") :] not in others]
-    return replace(hh.Cohort.from_frame(table[kept]), synthetic=cohort.synthetic)
-
-
-def _span(row: pd.Series, points: int) -> np.ndarray:
-    """Positive values that reach a little beyond an estimate's 95% limits, where there are any."""
-    estimate = float(np.clip(np.nan_to_num(row["estimate"], nan=1.0), 0.05, 5))
-    lower, upper = np.clip(row[["lower", "upper"]].to_numpy(float), estimate / 20, 3 * estimate + 1)
-    margin = 0.4 * (upper - lower)
-    return np.linspace(max(lower - margin, estimate / 20), upper + margin, points)
-
-
-def describe_stages(stages: TwoStageFit) -> str:
-    """Whether the households of the two stages call for different values of β."""
-    own_beta, p_value = stages.test_shared_beta()
-    verdict = "they do" if p_value <= SIGNIFICANT else "there is no clear sign that they do"
-    p_words = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
-    return (
-        f"{verdict}. Households of adults give β = {stages.params['beta']:.2f}, and those with "
-        f"children give {own_beta:.2f} by themselves (likelihood-ratio test, {p_words})."
-    )
-
-
-LEVELS = [1, REPORT_DROP, 6, 10, 20]
-
-
-@styled
-def two_stage_profiles(fits: Mapping[str, TwoStageFit]) -> Figure:
-    """A column for each fit of adults and children: the curve of β above, γ and δ below."""
-    figure, grid = panels(2, len(fits), height=5.8, squeeze=False)
-    for (above, below), (title, fit) in zip(grid.T, fits.items(), strict=True):
-        above.plot(-fit.beta_curve(), color=BLUE)
-        above.axhline(REPORT_DROP, color=RED, linewidth=1)
-        above.set_title(f"{title}\nStage 1: {len(fit.first.cohort):,} households of adults")
-        above.set(xlabel=full_label("beta"), ylabel="Fall in log-likelihood")
-
-        fall = -fit.surface().unstack(0)
-        colours = [RED if level == REPORT_DROP else GREY for level in LEVELS]
-        contours = below.contour(fall.columns, fall.index, fall, LEVELS, colors=colours)
-        contours.set_linewidth(1)
-        below.clabel(contours, fmt="%g", fontsize=8)
-        below.plot(*fit.params.iloc[1:], "+", color=BLACK, scalex=False, scaley=False)
-        below.set_title(f"Stage 2: {len(fit.second.cohort):,} households with children")
-        below.set(xlabel=full_label(fall.columns.name), ylabel=full_label(fall.index.name))
-    return figure
-
-
-@styled
-def infection_forms(curves: Mapping[str, pd.Series], fit: TwoStageFit) -> Figure:
-    """The first stage by the frequency likelihood under each form, over the usual curve."""
-    figure, axes = panels(height=2.9)
-    axes.plot(-fit.beta_curve(), color=GREY, linewidth=1, label="exponential, default likelihood")
-    for (form, curve), colour in zip(curves.items(), (BLUE, GREEN), strict=True):
-        axes.plot(-curve, "o", color=colour, markersize=4, label=f"{form}, frequency likelihood")
-    axes.set(xlabel=full_label("beta"), ylabel="Fall in log-likelihood")
-    axes.legend(loc="upper center")
     return figure

@@ -4,10 +4,13 @@ import ast
 import json
 import re
 from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 
 import nbformat
 import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
+from prose import unsupported
 
 from hhcore.report.execute import declared_parameters, has_tag, read_notebook, tidied
 from hhcore.report.figures import pictures
@@ -24,8 +27,10 @@ def cells(path, kind):
     return [cell for cell in read_notebook(path).cells if cell.cell_type == kind]
 
 
-def test_the_collection_is_numbered_without_gaps():
-    assert [path.name[:2] for path in NOTEBOOKS] == [f"{number:02}" for number in range(12)]
+def test_every_notebook_has_its_own_number_and_a_place_on_the_map():
+    start = "".join(cell.source for cell in cells(NOTEBOOKS[0], "markdown"))
+    assert [path.name for path in NOTEBOOKS[1:] if f"]({path.name})" not in start] == []
+    assert len({path.name[:2] for path in NOTEBOOKS}) == len(NOTEBOOKS)
 
 
 @each_notebook
@@ -51,10 +56,48 @@ def test_has_one_parameters_cell_and_uses_each_parameter(path):
 def test_solutions_are_folded_and_check_themselves(path):
     solutions = [cell for cell in cells(path, "code") if has_tag(cell, "solution")]
     assert len(solutions) >= 2
+    for before, cell in pairwise(read_notebook(path).cells):
+        assert has_tag(cell, "solution") == (before.source == "# Your answer")
     for cell in solutions:
         assert cell.metadata["jupyter"] == {"source_hidden": True, "outputs_hidden": True}
+        assert cell.source.startswith("# Solution\n") and not cell.outputs, "Run All would tell"
         last = ast.parse(cell.source).body[-1]
         assert any(isinstance(node, ast.Assert) for node in ast.walk(last)), cell.source
+
+
+@each_notebook
+def test_only_the_report_has_guards_or_writes_sentences(path):
+    for cell in cells(path, "code") if not path.name.startswith("11") else []:
+        assert not any(isinstance(node, ast.If) for node in ast.parse(cell.source).body)
+        assert "say(" not in cell.source
+
+
+@each_notebook
+def test_the_numbers_in_the_text_are_those_of_the_outputs(path):
+    collection = {other.name: read_notebook(other) for other in NOTEBOOKS}
+    wrong = [
+        f"{number} in “{cell.source[:40]}…”"
+        for cell, number in unsupported(collection[path.name], collection)
+        if number not in cell.metadata.get("given", [])
+    ]
+    assert wrong == []
+
+
+@pytest.mark.parametrize(
+    ("text", "wrong"),
+    [
+        ("γ is 0.38, or 38%, in 1,200 homes: see Figure 14 and $x = 0.9$.", []),
+        ("γ is 0.39, or 38.0%, in 1,201 homes.", ["0.39", "38.0%", "1,201"]),
+        ("γ is about 0.41, and not about 0.45.", ["0.45"]),
+        ("## Another section\n\nγ is 0.38.", ["0.38"]),
+        ("## Limits\n\nγ is 0.38.", []),
+        ("## Another section\n\nγ is [0.38](01_it.ipynb).", []),
+    ],
+)
+def test_a_stale_number_is_noticed(text, wrong):
+    ran = new_code_cell("fit", outputs=[new_output("stream", text="0.384 1200")])
+    notebook = new_notebook(cells=[ran, new_markdown_cell(text)])
+    assert [number for _, number in unsupported(notebook, {"01_it.ipynb": notebook})] == wrong
 
 
 @each_notebook

@@ -1,7 +1,6 @@
 """The analyses behind the notebook on richer models."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import hhcore as hh
@@ -11,8 +10,6 @@ from notebooks.helpers.common import repeated
 from notebooks.helpers.richer import (
     Analysis,
     child_index_share,
-    describe_change,
-    describe_exponents,
     matched_households,
     simulate_like_bnei_brak,
     through_the_rules,
@@ -40,9 +37,13 @@ def test_without_the_rules_there_is_no_bias_and_with_them_there_is(truth):
     exact, guessed = through_the_rules(truth, analyses, 60).values()
     assert len(exact) == 60
     assert ((exact.median() - truth.params).abs() < 0.5 * exact.std()).all()
-    words = describe_change(exact, guessed)
-    assert "lowers γ" in words and "raises δ" in words
-    assert describe_change(exact, exact) == "moves no estimate clearly"
+    _, gamma, delta = (guessed / exact).median()
+    assert gamma < 0.9 and delta > 1.2
+
+
+def test_the_recovered_infectivity_rises_with_the_true_one_from_well_above_zero(truth):
+    low, high = richer.recovered_infectivity(truth, [0.05, 1.0], 8)["estimate"]
+    assert 0.25 < low < 1 < high
 
 
 def test_simulated_line_lists_show_as_many_child_index_cases_as_the_data(truth):
@@ -51,12 +52,6 @@ def test_simulated_line_lists_show_as_many_child_index_cases_as_the_data(truth):
     seen = child_index_share(truth.cohort)
     assert child_index_share(hh.build_cohort(lines)) == pytest.approx(seen, abs=0.01)
     assert child_index_share(households) < seen - 0.02
-
-
-def test_the_verdict_on_size_scaling_follows_the_simulations():
-    simulated = {"flat": pd.DataFrame({"size_exponent": np.linspace(-0.1, 0.2, 40)})}
-    assert "do not explain" in describe_exponents(0.5, simulated)
-    assert "could arise" in describe_exponents(0.1, simulated)
 
 
 def test_expected_counts_and_attack_rates_of_the_common_cold():

@@ -7,7 +7,6 @@ import pytest
 import hhcore as hh
 from notebooks.helpers import serology
 from notebooks.helpers.serology import (
-    against_adults,
     attack_table,
     detection_by_testing,
     survey_table,
@@ -48,15 +47,6 @@ def test_a_made_up_household_is_counted_by_hand():
     assert attack_table(serology.missed_rates(counts), attack).iloc[1, 2] == "not known"
     labels = [text.get_text() for text in detection_by_testing(detection).axes[0].texts]
     assert labels == ["1/2", "0/1", "1/1"]
-
-
-def test_the_verdict_follows_the_interval():
-    def verdict(lower, upper):
-        return against_adults(pd.Series({"lower": lower, "upper": upper}), "infectious")
-
-    assert verdict(0.5, 0.9) == "children are less infectious than adults"
-    assert verdict(1.1, 1.9) == "children are more infectious than adults"
-    assert "do not show" in verdict(0.9, 1.1) and "do not show" in verdict(np.nan, np.nan)
 
 
 def test_tables_3_to_5(bnei_brak):

@@ -26,8 +26,9 @@ def shown(monkeypatch, tmp_path):
 
 
 def test_synthetic_data_are_the_fallback_and_say_so_everywhere(shown, tmp_path):
-    loaded = open_study("")
-    assert loaded.synthetic and not loaded.is_bnei_brak and loaded.has(*NEEDS)
+    loaded = open_study("", NEEDS)
+    assert loaded.synthetic and not loaded.is_bnei_brak
+    assert "The text describes Bnei Brak" in shown[1]["text/plain"]
     loaded.show(Figure(), "drawn")
     loaded.show(Figure(), "free", uses_data=False)
     assert ["SYNTHETIC" in data["text/plain"] for data in shown] == [True, False, True, False]
@@ -39,23 +40,26 @@ def test_the_real_data_are_preferred_and_leave_tracked_figures_alone(
 ):
     helpers.bnei_brak_line_list().parent.mkdir(parents=True)
     helpers.bnei_brak_line_list().symlink_to(line_list_path)
-    loaded = open_study("")
-    assert loaded.is_bnei_brak and not loaded.synthetic and loaded.has(*NEEDS)
+    loaded = open_study("", NEEDS)
+    assert loaded.is_bnei_brak and not loaded.synthetic and len(shown) == 1
     assert "3,353 people in 637 households" in shown[0]["text/plain"]
     loaded.show(Figure(), "drawn")
     assert [path.name for path in (tmp_path / "figures").iterdir()] == ["bnei-brak-rerun"]
 
 
 @pytest.mark.parametrize(
-    ("text", "met"), [(TABLE, []), (UNDATED, ["line list", "children", "index cases"])]
+    ("text", "met"), [(TABLE, ["unmarked"]), (UNDATED, ["children", "index cases"])]
 )
-def test_each_unmet_need_is_explained_once(shown, tmp_path, text, met):
+def test_a_file_that_lacks_a_need_gives_way_to_the_synthetic_study(shown, tmp_path, text, met):
     (tmp_path / "<b>mine.csv").write_text(text)
-    loaded = open_study("<b>mine.csv")  # from the top of the repository, wherever we are
+    # The path is from the top of the repository, wherever we are.
+    assert not open_study("<b>mine.csv", met).synthetic
     assert "&lt;b&gt;mine.csv" in shown[0]["text/html"]
-    for _ in range(2):
-        assert [need for need in NEEDS if loaded.has(need)] == met
-    assert len(shown) == 1 + len(NEEDS) - len(met)
+    assert [need for need in NEEDS if not open_study("<b>mine.csv", [need]).synthetic] == met
+    shown.clear()
+    open_study("<b>mine.csv", NEEDS)
+    reason, banner, _ = (data["text/plain"] for data in shown)
+    assert "uses the synthetic study instead" in reason and "SYNTHETIC" in banner
 
 
 def test_a_fits_warning_becomes_a_note_and_no_other_does(shown):

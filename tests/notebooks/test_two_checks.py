@@ -32,19 +32,10 @@ def test_a_rate_that_falls_with_size_is_rejected_and_located():
     scaled = hh.Model(size_scaling=True)
     cohort = hh.simulate(households([2, 4, 8], 150), scaled, {"beta": 1.0, "size_exponent": 1.0})
     wrong, right = (hh.fit(cohort, m).check(99) for m in (hh.Model(), scaled))
-    assert wrong.p_value == 0.01 and "is rejected" in lesson.describe_check("Model", wrong)
-    assert right.p_value > 0.05 and "is not rejected" in lesson.describe_check("Model", right)
-    assert "households of 2 it expects too few people infected" in lesson.describe_misfits(
-        "Model", wrong
-    )
-    assert "households of 8 it expects too many people infected" in lesson.describe_misfits(
-        "Model", wrong
-    )
-    assert "of every count" in lesson.describe_misfits("Model", right)
+    assert wrong.p_value == 0.01 and right.p_value > 0.05
+    gaps = wrong.features().xs("people infected", level="count")["z"]
+    assert gaps["2"] > 3 and gaps["8"] < -3 and right.features()["z"].abs().max() < 3
     checks = {"Wrong": wrong, "Right": right}
-    assert (
-        lesson.describe_distances(checks) == "The right is the closer for households of 2, 4 and 8."
-    )
     panels = [
         len(draw(checks).axes)
         for draw in (hh.plots.outbreak_sizes, lesson.distances, lesson.discrepancies)

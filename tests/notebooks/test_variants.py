@@ -1,7 +1,5 @@
 """Recovery, the two-stage fit, the sensitivity analyses, and how their results are shown."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,17 +7,9 @@ import pytest
 import hhcore as hh
 from hhcore import datasets
 from notebooks.helpers import sensitivity
-from notebooks.helpers.common import plain_model, replicate_histograms, spread_of, with_limits
-from notebooks.helpers.sensitivity import describe_robustness, describe_shifts
-from notebooks.helpers.uncertainty import (
-    describe_aic,
-    describe_intervals,
-    describe_recovery,
-    describe_stages,
-    fit_two_stage,
-    recovery,
-    two_stage_fits,
-)
+from notebooks.helpers.common import replicate_histograms, spread_of
+from notebooks.helpers.two_stages import fit_two_stage
+from notebooks.helpers.uncertainty import recovery
 
 GAMMA, DELTA = "susceptibility[child]", "infectivity[child]"
 TRUTH = {"beta": 0.40, GAMMA: 0.35, DELTA: 0.70}
@@ -58,13 +48,11 @@ def test_recovery_counts_the_intervals_that_hold_the_truth():
     found = recovery(pairs(), hh.Model(), TRUTH, 400)
     assert found[["profile", "wald"]].to_numpy() == pytest.approx(0.95, abs=0.035)
     assert found["standard_error"].values == pytest.approx(found["spread"].values, rel=0.15)
-    assert "All are consistent" in describe_recovery(found, 400)
 
 
 def test_a_replicate_with_no_estimate_counts_as_a_miss():
     found = recovery(pairs(child_adult=(0, 0)), hh.Model(), TRUTH, 20)
     assert found.loc[DELTA, ["profile", "wald", "missing"]].tolist() == [0, 0, 20]
-    assert "For δ that is not 95%" in describe_recovery(found, 20)
 
 
 @pytest.mark.slow
@@ -97,17 +85,16 @@ def test_the_linear_form_has_its_own_closed_form():
     assert curve.idxmax() < stages.frequency_curve("exponential").idxmax()
 
 
-@pytest.mark.parametrize(("exponent", "verdict"), [(0.0, "there is no clear"), (1.0, "they do")])
-def test_the_stages_disagree_only_if_the_rate_depends_on_size(fit, exponent, verdict):
+@pytest.mark.parametrize(("exponent", "differ"), [(0.0, False), (1.0, True)])
+def test_the_stages_disagree_only_if_the_rate_depends_on_size(fit, exponent, differ):
     params = TRUTH | {"size_exponent": exponent, "beta": 0.4 + exponent / 2}
     design = sensitivity.as_finished(fit.cohort)
     cohort = hh.simulate(design, hh.Model(size_scaling=True), params)
-    assert describe_stages(fit_two_stage(cohort)).startswith(verdict)
+    assert (fit_two_stage(cohort).test_shared_beta()[1] < 0.05) == differ
 
 
 def test_two_stages_need_spread_among_adults_alone():
     cohort = pairs(adult_adult=(10, 0))
-    assert two_stage_fits({"no spread": cohort}) == {}
     with pytest.raises(hh.InputError, match="all in group 'adult'"):
         fit_two_stage(cohort)
 
@@ -150,30 +137,6 @@ def test_a_wrong_generation_time_biases_beta_by_the_pressure_exerted_so_far():
     assert found == pytest.approx(ratio * fit.params["beta"], rel=0.02)
 
 
-def test_a_survey_gets_infection_from_outside():
-    survey = replace(pairs(), primary=0 * pairs().primary)
-    assert (plain_model(pairs()).community, plain_model(survey).community) == (None, "total")
-
-
-def test_readings_follow_the_result(fit):
-    main = {"Main": ranges(d=(0.8, 0.6, 0.95))}
-    assert "Every interval lies below 1" in describe_robustness(main, "d")
-    assert "not under “Other”" in describe_robustness(
-        main | {"Other": ranges(d=(1, 0.9, 1.1))}, "d"
-    )
-    assert "No interval" in describe_robustness({"Main": ranges(d=(1.1, 0.5, np.inf))}, "d")
-    assert "methods agree" in describe_intervals(main | {"Wald": ranges(d=(0.8, 0.61, 0.96))})
-    assert "disagree about d" in describe_intervals(
-        main | {"Wald": ranges(d=(0.8, np.nan, np.nan))}
-    )
-    assert "binomial model's AIC is better by 5, a modest" in describe_aic(10, 15)
-    assert "do not choose" in describe_aic(10, 11)
-    moved = with_limits(fit)
-    assert describe_shifts({"Same": moved}, fit).startswith("No estimate moves")
-    moved.loc[GAMMA, "estimate"] += 2 * fit.standard_errors[GAMMA]
-    assert describe_shifts({("Rules", "Moved"): moved}, fit).endswith("under “Moved” (γ).")
-
-
 def test_tables_and_figures_say_what_they_cannot_show():
     replicates = pd.DataFrame({"beta": [0.3, 0.4, 0.5, np.nan, 1000]})
     variants = {
@@ -190,3 +153,9 @@ def test_tables_and_figures_say_what_they_cannot_show():
     assert [text.get_text() for text in right.texts] == ["not identified"]
     (axes,) = replicate_histograms({"": replicates}, pd.Series({"beta": 0.4})).axes
     assert [text.get_text() for text in axes.texts] == ["2 not shown"]
+
+
+def test_shifts_are_in_standard_errors_and_failures_are_counted(fit):
+    moved = pd.DataFrame([fit.params + fit.standard_errors * [2, 0, -1], fit.params * np.nan])
+    table = sensitivity.shift_table({"Moved": moved}, fit)
+    assert table.loc["Moved"].tolist() == ["+2.0", "+0.0", "-1.0", 1]

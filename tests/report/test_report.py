@@ -9,7 +9,14 @@ import hhcore as hh
 from hhcore import datasets
 from hhcore.report import execute
 from hhcore.report import write as report
-from hhcore.report.findings import AS_CHOSEN, as_read, chosen_and_varied, in_brief, open_file
+from hhcore.report.findings import (
+    AS_CHOSEN,
+    as_read,
+    checked,
+    in_brief,
+    open_file,
+    with_variants,
+)
 from hhcore.report.write import write_report
 from hhcore.settings import Settings
 
@@ -35,7 +42,12 @@ def test_a_report_keeps_a_users_words_and_agrees_with_the_fit(tmp_path, tab):
     for name in ("11-from-an-earlier-report.png", "mine.png"):
         (out / "figures" / name).touch()
     reading = {"values": {"result": {"1": "positive", "2": "negative", "9": None}}}
-    settings = Settings(reading, grouping={"group_by": "role", "reference": "plain"}, seed=3)
+    settings = Settings(
+        reading,
+        grouping={"group_by": "role", "reference": "plain"},
+        seed=3,
+        posterior={"draws": 200},
+    )
 
     tab.goto(write_report(file, out, settings).as_uri())
     assert tab.check() > 0
@@ -54,7 +66,8 @@ def test_a_report_keeps_a_users_words_and_agrees_with_the_fit(tmp_path, tab):
     assert f"Log-likelihood {result['loglik']:.2f}" in text
     assert {path.name for path in out.iterdir()} == {*report.FILES, "figures"}
     figures = {path.stem for path in (out / "figures").iterdir()}
-    assert figures == {"11-estimates-1", "11-outbreak-sizes", "mine"}
+    assert figures == {"11-estimates-1", "11-outbreak-sizes", "11-posterior", "mine"}
+    assert result["posterior"]["params"] and "chosen.fit" not in (out / "report.ipynb").read_text()
 
 
 @pytest.fixture
@@ -104,7 +117,7 @@ def test_every_column_is_listed_and_every_row_of_results_is_counted():
 
 @pytest.mark.parametrize("options", [{"size_scaling": True}, {"model": True}, {"seed": {}}, "x"])
 def test_misshapen_options_are_explained(table, options):
-    with pytest.raises(hh.InputError, match="reading, grouping, rules, model and fixed"):
+    with pytest.raises(hh.InputError, match="reading, grouping, rules, model, fixed and posterior"):
         open_file(table, options, 0, otherwise="")
 
 
@@ -128,13 +141,30 @@ def pairs(*shares):
     ],
 )
 def test_the_wording_follows_the_result(shares, words):
-    fits = chosen_and_varied(pairs(*shares), hh.Model(), {}, seed=0)
+    fits = with_variants(hh.fit(pairs(*shares)))
     assert list(fits) == [AS_CHOSEN]  # one size and no durations leave nothing to vary
-    for expected, sentence in zip(words, in_brief(fits), strict=True):
+    for expected, sentence in zip(words, in_brief(fits, checked(fits, 0))[:2], strict=True):
         assert expected in sentence
 
 
-def test_a_finding_that_depends_on_the_model_says_so(line_list_path):
-    fits = chosen_and_varied(hh.read_cohort(line_list_path), hh.Model(), {}, seed=0)
-    susceptibility, infectivity = in_brief(fits)
-    assert "depends" not in susceptibility and "Rate varies with size" in infectivity
+def test_the_brief_leads_with_the_better_model_and_gives_its_caveats(line_list_path):
+    fits = with_variants(hh.fit(hh.read_cohort(line_list_path)))
+    checks = dict.fromkeys(fits, fits[AS_CHOSEN].check(20))
+    susceptibility, infectivity, why, test, serology, index = in_brief(fits, checks)
+    assert "0.46 (" in susceptibility and "depends" not in susceptibility
+    assert "1.29 (" in infectivity and "depends on the model: under “As chosen”" in infectivity
+    assert "“Rate varies with size”, which fits far better" in why and "rejects" in test
+    assert "102 people" in serology and "inferred" in index
+
+
+def test_a_limit_that_slips_across_one_is_no_disagreement():
+    fits = {AS_CHOSEN: hh.fit(pairs(0.4, 0.325, 0.4)), "Other": hh.fit(pairs(0.4, 0.34, 0.4))}
+    below, above = (fit.confint().loc["susceptibility[b]", "upper"] for fit in fits.values())
+    assert below < 1 < above
+    assert "depends" not in in_brief(fits, checked(fits, 0))[0]
+
+
+def test_a_survey_needs_no_options(tmp_path):
+    hh.example("tecumseh").to_csv(tmp_path / "survey.csv")
+    study = open_file(tmp_path / "survey.csv", {}, 0, otherwise="")
+    assert study.settings.make_model() == hh.Model(community="total")

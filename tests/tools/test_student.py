@@ -14,14 +14,12 @@ NOTEBOOKS = sorted(TOP.glob("notebooks/*.ipynb"))
 def test_students_get_everything_but_the_solutions(tmp_path):
     assert write_student_copies(TOP / "notebooks", tmp_path) == []
     for path in NOTEBOOKS:
-        pairs = zip(
-            read_notebook(path).cells, read_notebook(tmp_path / path.name).cells, strict=True
+        original, copy = (
+            [cell for cell in read_notebook(each).cells if cell.cell_type == "code"]
+            for each in (path, tmp_path / path.name)
         )
-        for original, copy in pairs:
-            if has_tag(original, "solution"):
-                assert (copy.source, copy.outputs, copy.metadata) == ("# Your answer", [], {})
-            elif original.cell_type == "code":
-                assert copy.source == original.source
+        kept = [cell.source for cell in original if not has_tag(cell, "solution")]
+        assert [cell.source for cell in copy] == kept and "# Your answer" in kept
 
     answered = tmp_path / NOTEBOOKS[0].name
     answered.write_text(answered.read_text("utf-8").replace("# Your answer", "42"), "utf-8")

@@ -4,7 +4,8 @@ import numpy as np
 
 import hhcore as hh
 from notebooks.helpers.common import clopper_pearson, with_limits
-from notebooks.helpers.uncertainty import check_binomial, fit_binomial, fit_two_stage
+from notebooks.helpers.two_stages import fit_two_stage
+from notebooks.helpers.uncertainty import check_binomial, fit_binomial
 from tools.reproduction.rows import (
     Row,
     Section,
@@ -42,14 +43,14 @@ def april_report(lines: hh.LineList, everyone: hh.Fit) -> Section:
     for cut in RANGES:
         rows += _two_stage(lines, cut)
     rows += [
-        redrawn("Figures 1 and 2", "log-likelihood in β, then in γ and δ", "05"),
+        redrawn("Figures 1 and 2", "log-likelihood in β, then in γ and δ", "90"),
         _closer_model(everyone),
     ]
     text = f"""The report had an earlier set of 562 families; that this is so near 561 is no sign
         that they are the same. We can check its binomial ratios and Clopper–Pearson limits only
         from the counts that it prints. The other rows apply its methods to the
         {len(everyone.cohort)} households, so they test whether its conclusions carry over. They use
-        the paper's infection probability; {notebook("05")} also tries the report's linear one."""
+        the paper's infection probability; {notebook("90")} also tries the report's linear one."""
     return Section("The April report", text, rows)
 
 

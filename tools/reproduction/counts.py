@@ -4,7 +4,7 @@ import numpy as np
 
 import hhcore as hh
 from notebooks.helpers import descriptive, serology
-from notebooks.helpers.cleaning import FIGURE_2, by_household
+from notebooks.helpers.cleaning import by_household
 from notebooks.helpers.sensitivity import SUPPLEMENT_RULES
 from tools.reproduction.rows import (
     Row,
@@ -125,7 +125,7 @@ def index_cases_and_durations(lines: hh.LineList, cohort: hh.Cohort) -> Section:
         numbers(
             "Figure 2: members, suspects in households 5; 142",
             "8, 3; 5, 1",
-            homes.loc[list(FIGURE_2), ["members", "suspects"]],
+            homes.loc[["5", "142"], ["members", "suspects"]],
         ),
         numbers("Table S1: households", TABLE_S1[1], table),
         numbers(
@@ -152,8 +152,8 @@ def index_cases_and_durations(lines: hh.LineList, cohort: hh.Cohort) -> Section:
         ),
         not_checkable("Figure S2", "serial interval 4.5 days, detection about 10", NOT_PUBLIC),
     ]
-    text = f"""The rules and Figure 2 are in {notebook("01")}. `make timelines` draws the timeline
-        of every household, as the supplementary material does."""
+    text = f"""The rules are in {notebook("01")}. `make timelines` draws the timeline of every
+        household, as Figure 2 and the supplementary material do."""
     return Section("Index cases and durations", text, rows)
 
 

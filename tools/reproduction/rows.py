@@ -14,7 +14,7 @@ NOTEBOOKS = {
     for name in (
         *("01_data_cleaning", "02_descriptive_tables", "03_model_definition"),
         *("04_simulated_likelihood", "05_uncertainty_and_fit", "06_serology_adjustment"),
-        "07_sensitivity_analyses",
+        *("07_sensitivity_analyses", "90_two_stages"),
     )
 }
 _NUMBER = re.compile(r"(\d{1,3}(?:,\d{3})+|\d+)(?:\.(\d+))?(%?)")
