@@ -16,17 +16,27 @@ import numpy as np
 
 from hhcore.arrays import Floats, Ints
 from hhcore.compiler import lean_kernel, step
-from hhcore.likelihood.counts.terms import Terms
+from hhcore.likelihood.counts.terms import CellValues, Terms
 
 
 class Combined(NamedTuple):
     """Each pattern's part of the log-likelihood, and how it responds to its terms' cells."""
 
     logs: Floats
+    gradient: Floats  # added up by household size, like the Hessian
+    hessian: Floats
     # By term: the change in the pattern's part, and in its gradient, for each unit added to the log
     # probability of the term's cell. These carry the cell's Monte Carlo error to the result.
     value_response: Floats
     gradient_response: Floats
+
+
+class _Room(NamedTuple):
+    """Working space for one pattern at a time."""
+
+    share: Floats  # by term
+    mean: Floats  # of the scores
+    excess: Floats  # of one term's score over that mean
 
 
 def combine_terms(
@@ -35,24 +45,24 @@ def combine_terms(
     terms: Terms,
     members: Ints,
     detection: Floats,
-    value: Floats,
-    slope: Floats,
-    curve: Floats,
-    gradient: Floats,
-    hessian: Floats,
+    cells: CellValues,
+    sizes: int,
 ) -> Combined:
-    """Add each pattern's derivatives, times its count, to those for its household size.
+    """Add up `counts` households of each pattern. `members`, by cell, is below `sizes`.
 
-    `members`, `value`, `slope` and `curve` are by cell. If `slope` has no columns, derivatives are
-    skipped.
+    If the cells have no derivatives, nor has the result.
     """
-    dims = slope.shape[1] + len(detection) if slope.shape[1] else 0
-    count = len(terms.cell)
-    out = Combined(np.empty(len(patterns)), np.empty(count), np.empty((count, dims)))
-    _combine(
-        *(patterns, counts, terms, members, detection, value, slope, curve, gradient, hessian, out),
-        *(np.empty(count), np.empty(dims), np.empty(dims)),
+    rates, count = cells.slope.shape[1], len(terms.cell)
+    dims = rates + len(detection) if rates else 0
+    out = Combined(
+        logs=np.empty(len(patterns)),
+        gradient=np.zeros((sizes, dims)),
+        hessian=np.zeros((sizes, dims, dims)),
+        value_response=np.empty(count),
+        gradient_response=np.empty((count, dims)),
     )
+    room = _Room(np.empty(count), np.empty(dims), np.empty(dims))
+    _combine(patterns, counts, terms, members, detection, cells, out, room)
     return out
 
 
@@ -63,21 +73,15 @@ def _combine(
     terms: Terms,
     members: Ints,
     detection: Floats,
-    value: Floats,
-    slope: Floats,
-    curve: Floats,
-    gradient: Floats,
-    hessian: Floats,
+    cells: CellValues,
     out: Combined,
-    share: Floats,
-    mean: Floats,
-    excess: Floats,
+    room: _Room,
 ) -> None:
-    """The last three arguments are room to work in."""
+    share, mean, excess, slope = room.share, room.mean, room.excess, cells.slope
     rates, dims = slope.shape[1], len(mean)
     for n in range(len(patterns)):
         first, stop = terms.first[patterns[n]], terms.first[patterns[n] + 1]
-        log_sum = _add_up(terms, first, stop, value, detection, share)
+        log_sum = _add_up(terms, first, stop, cells.value, detection, share)
 
         # The pattern's part is f(log_sum). Usually f(x) = x, but conditioning on a case divides by
         # 1 − P(none found), and then f(x) = −log(1 − exp(x)).
@@ -98,13 +102,13 @@ def _combine(
             out.value_response[t] = share[t] * f_slope
             for d in range(dims):
                 excess[d] = _score(terms, t, d, slope, detection) - mean[d]
-                gradient[size, d] += weight * mean[d]
+                out.gradient[size, d] += weight * mean[d]
                 out.gradient_response[t, d] = share[t] * (f_slope * excess[d] + f_curve * mean[d])
             for d in range(dims):
-                row = hessian[size, d]
+                row = out.hessian[size, d]
                 if d < rates:
                     for e in range(rates):
-                        row[e] += weight * curve[cell, d, e]
+                        row[e] += weight * cells.curve[cell, d, e]
                 else:
                     i = d - rates
                     infected = terms.found[t, i] + terms.missed[t, i]

@@ -7,7 +7,7 @@ import numpy as np
 from hhcore.arrays import Floats, Ints
 from hhcore.cohort.table import Cohort
 from hhcore.likelihood.counts.bank import FEWEST_DRAWS, Bank, CellValues
-from hhcore.likelihood.counts.combine import combine_terms
+from hhcore.likelihood.counts.combine import Combined, combine_terms
 from hhcore.likelihood.counts.histories import PARTS
 from hhcore.likelihood.counts.terms import Terms, expand, split_into_terms
 from hhcore.likelihood.interface import Audit, Point, Surface
@@ -45,22 +45,22 @@ class CountSurface(Surface):
 
     def _evaluate(
         self, theta: Floats, *, derivatives: bool = True, noise: bool = False
-    ) -> tuple[Point, CellValues, Floats, Floats, Floats]:
-        design = self.parameters.design
+    ) -> tuple[Point, CellValues, Combined]:
+        design, detection = self.parameters.design, self.parameters.detection(theta)
         cells = self.bank.evaluate(self._cells, theta, derivatives=derivatives, noise=noise)
-        sizes, dims = design.shape[:2]
-        gradient, hessian = np.zeros((sizes, dims)), np.zeros((sizes, dims, dims))
-        logs, share, pull = combine_terms(
-            *(self._patterns, self._counts, self.terms, self.bank.cells.members),
-            *(self.parameters.detection(theta), *cells[:3], gradient, hessian),
+        members = self.bank.cells.members
+        parts = combine_terms(
+            self._patterns, self._counts, self.terms, members, detection, cells, len(design)
         )
-        flat = design.reshape(sizes * dims, -1)
+        # The design carries derivatives from the rates back to θ.
+        design = design[:, : parts.gradient.shape[1]]
+        flat = design.reshape(-1, len(theta))
         point = Point(
-            float((self._counts * logs).sum()),
-            gradient.ravel() @ flat,
-            flat.T @ (hessian @ design).reshape(flat.shape),
+            float((self._counts * parts.logs).sum()),
+            parts.gradient.ravel() @ flat,
+            flat.T @ (parts.hessian @ design).reshape(flat.shape),
         )
-        return point, cells, logs, share, pull
+        return point, cells, parts
 
     def at(self, theta: Floats) -> Point:
         return self._evaluate(theta)[0]
@@ -70,7 +70,7 @@ class CountSurface(Surface):
 
     def by_household(self, theta: Floats) -> Floats:
         logs = np.zeros(len(self.terms.first))  # the extra last one is for pattern −1
-        logs[self._patterns] = self._evaluate(theta, derivatives=False)[2]
+        logs[self._patterns] = self._evaluate(theta, derivatives=False)[2].logs
         return np.asarray(logs[self._rows[0]].sum(axis=1))
 
     def distance(self, theta: Floats) -> float:
@@ -78,13 +78,14 @@ class CountSurface(Surface):
 
     def audit(self, theta: Floats) -> Audit:
         """Measure Monte Carlo error from the disagreement between each cell's independent parts."""
-        point, cells, _, share, pull = self._evaluate(theta, noise=True)
+        point, cells, parts = self._evaluate(theta, noise=True)
         bank, design = self.bank, self.parameters.design
         chosen = self._cells[bank.sampled[self._cells]]
-        importance = self._by_cell(share[self._terms])[chosen]
-        pulls = np.column_stack([self._by_cell(column) for column in pull[self._terms].T])[chosen]
+        importance = self._by_cell(parts.value_response[self._terms])[chosen]
+        by_term = parts.gradient_response[self._terms]
+        response = np.column_stack([self._by_cell(column) for column in by_term.T])[chosen]
         in_value, in_slope = cells.noise[chosen, :, :1], cells.noise[chosen, :, 1:]
-        in_gradient = in_value * pulls[:, None]
+        in_gradient = in_value * response[:, None]
         in_gradient[:, :, : in_slope.shape[2]] += importance[:, None, None] * in_slope
         in_gradient = in_gradient @ design[bank.cells.members[chosen]]
 
@@ -116,13 +117,11 @@ class CountSurface(Surface):
         allocation). A count below one stands for a household that only some replicates contain;
         those need it in full. A cohort fitted `alone` gets at least LEAST_DRAWS in all.
         """
-        _, cells, _, share, _ = self._evaluate(theta, derivatives=False)
-        bank, share = self.bank, share[self._terms]
+        _, cells, parts = self._evaluate(theta, derivatives=False)
+        bank = self.bank
         deviation = np.sqrt(cells.spread + SPREAD_PER_CASE * bank.cells.new.sum(axis=1))
-        one_household, table = (
-            share * deviation[self._term_cells],
-            bank.cells.table[self._term_cells],
-        )
+        one_household = parts.value_response[self._terms] * deviation[self._term_cells]
+        table = bank.cells.table[self._term_cells]
         need = np.zeros(bank.cells.table.max() + 1)
         np.add.at(need, table, self._term_counts * one_household)
         np.maximum.at(need, table, one_household)
