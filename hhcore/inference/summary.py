@@ -51,9 +51,6 @@ def make_summary(
     return summary
 
 
-summarise = make_summary  # its former name, until its last user has switched
-
-
 def digits(value: Any, significant: int = 3) -> str:
     """A number to a few significant digits, or a dash where there is none."""
     if np.isnan(value):
