@@ -156,7 +156,8 @@ class Profile:
             trial = min(trial, end)
             peak = self._follow(inside if best.weak else peak, direction * trial)
             fall = -direction * peak.point.gradient[j]
-            step = (z - root(peak)) * root(peak) / fall if fall > 0 and root(peak) > 0 else np.inf
+            falling = fall > 1e-12 and root(peak) > 0
+            step = (z - root(peak)) * root(peak) / fall if falling else np.inf
             arrived = abs(root(peak) - z) < close_enough and abs(step) < 0.05
             # Monte Carlo error, or a leap between maxima, can leave no value with a root of z.
             cornered = root(peak) >= z and trial - place(inside) < 2e-3
