@@ -21,6 +21,7 @@ _HOMES = {
     "read_cohort": "cohort.read",
     "example": "cohort.examples",
     "Model": "model.definition",
+    "Timing": "model.timing",
     "gamma_generation_time": "model.generation_time",
     "simulate": "likelihood.evaluate",
     "outcome_probabilities": "likelihood.counts.outcomes",

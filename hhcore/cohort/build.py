@@ -12,6 +12,7 @@ from hhcore.cohort.cases import Cases, find_cases, report_seropositive
 from hhcore.cohort.dates import Dates
 from hhcore.cohort.groups import NO_GROUP, assign_groups, without_empty_reference
 from hhcore.cohort.inclusion import Inclusion
+from hhcore.cohort.origin import Origin
 from hhcore.cohort.outbreaks import Outbreaks
 from hhcore.cohort.rules import Rules
 from hhcore.cohort.table import Cohort
@@ -76,7 +77,7 @@ def trace_outbreaks(
         rows[(group == NO_GROUP) & ~(cases.untested & (rules.untested == "omit"))].tolist(),
         lines.header("age", "age_group", "age_months") if group_by is None else "",
     )
-    _leave_out(inclusion, rules, cases, group == NO_GROUP, unknown)
+    eligible = _leave_out(inclusion, rules, cases, group == NO_GROUP, unknown)
     inclusion.keep_durations(dates.days, rules.days_range)
     dates.query(inclusion.kept, problems)
     problems.stop_if_any()
@@ -127,8 +128,17 @@ def trace_outbreaks(
         notes.append("Those whom the file calls adults and children are taken as such.")
     if rules.untested == "negative" and (assumed := int((cases.untested & kept).sum())):
         notes.append(f"Counted {counted(assumed, 'untested member')} as not infected.")
+    # A household that its duration or the limits rule out is not eligible either.
+    eligible &= ~faulty[home] & ((rules.days_range is None) | (inclusion.members() > 0)[home])
+    group = group - (len(groups) - len(present))
+    eligible &= (np.bincount(home, eligible & (group < 0)) == 0)[home]
+    undated = (*as_notes(lines.account.problems), *notes[len(as_notes(account.problems)) :])
+    grouping = {"age_cuts": None if age_cuts is None else list(age_cuts), "group_by": group_by}
     return replace(
         outbreaks,
+        origin=Origin(
+            lines, rules, grouping, group, cases, dates.suspected, kept, eligible, undated
+        ),
         groups=present,
         group=place,
         notes=(*notes, *dates.notes(inclusion)),
@@ -148,7 +158,8 @@ def checked_rules(rules: Rules | None) -> Rules:
 
 def _leave_out(
     inclusion: Inclusion, rules: Rules, cases: Cases, ungrouped: Flags, unknown: str
-) -> None:
+) -> Flags:
+    """Returns those who are `Origin.eligible`."""
     if rules.untested == "omit":
         inclusion.omit_people(cases.untested, "members with no conclusive test")
     elif rules.untested == "omit_household":
@@ -160,7 +171,11 @@ def _leave_out(
     # Dropping the member alone could hide a case, and blame their infections on the others.
     incomplete = inclusion.members(ungrouped) > 0
     inclusion.omit_households(incomplete, f"households with a member of unknown {unknown}")
+    eligible = inclusion.kept.copy()
+    if rules.untested == "unknown":
+        inclusion.omit_people(cases.untested, "members with no conclusive test, except from a fit")
     if rules.index_case != "none":
         inclusion.omit_households(inclusion.members() == 1, "households of one")
         no_case = inclusion.members(cases.positive) == 0
         inclusion.omit_households(no_case, "households without a case")
+    return eligible

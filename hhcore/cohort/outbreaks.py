@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hhcore.arrays import Flags, Floats, Ints
+from hhcore.cohort.origin import Origin
 from hhcore.cohort.table import Cohort
 from hhcore.reading.problems import NO_ACCOUNT, Account
 
@@ -52,6 +53,7 @@ class Outbreaks:
     inclusion: pd.DataFrame = field(default_factory=pd.DataFrame)
     path: Path | None = None
     account: Account = NO_ACCOUNT
+    origin: Origin | None = None
 
     @property
     def start(self) -> Floats:
@@ -96,4 +98,5 @@ class Outbreaks:
             path=self.path,
             ended_by_rule=self.ended_by_rule,
             account=self.account,
+            origin=self.origin,
         )

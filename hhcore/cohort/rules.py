@@ -12,7 +12,7 @@ CHOICES = {
     "end": ("last_new_positive", "last_test"),
     "count_both_ends": (True, False),
     "finished": (False, True),
-    "untested": ("omit", "negative", "omit_household"),
+    "untested": ("omit", "negative", "omit_household", "unknown"),
     "case_definition": ("test", "either_test"),
     "negative_index": ("refuse", "infected", "omit_household"),
     "unusable": ("refuse", "omit"),
@@ -52,7 +52,8 @@ class Rules:
         Treat every outbreak as having run to its end. `days_range` is applied first.
     untested
         Members with no conclusive test: "omit" them, count them as "negative", or
-        "omit_household".
+        "omit_household". With "unknown" the table of counts omits them, but a fit takes them as
+        members who may have been infected.
     case_definition
         A case has a positive "test", or "either_test": a positive test or positive serology.
     negative_index

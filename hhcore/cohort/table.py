@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hhcore.arrays import Flags, Floats, Ints
+from hhcore.cohort.origin import Origin
 from hhcore.cohort.rules import Rules
 from hhcore.cohort.tabulated import table_fields
 from hhcore.reading.problems import NO_ACCOUNT, Account, Accounted
@@ -53,6 +54,7 @@ class Cohort(Accounted):
     path: Path | None = None  # the file it was read from, which `to_csv` will not overwrite
     ended_by_rule: Flags | None = None  # by row: follow-up was taken to end at the last new case
     account: Account = NO_ACCOUNT  # how the file was understood: `columns`, `values`, `problems`
+    origin: Origin | None = None  # the people and their tests, if it was built from a line list
 
     def __len__(self) -> int:
         """The number of households, counts included."""

@@ -64,7 +64,7 @@ def simulation_study(
     truth = source, source.parameters.theta(simulate_with[1] if simulate_with else params)
     centre = np.where(free, parameters.theta(params), held)
     task = partial(_one_batch, engine, truth, centre, free, test_truth)
-    batches = seeded_batches(replicates, len(cohort), seed)
+    batches = seeded_batches(replicates, engine.work, seed)
     done = run_tasks(task, batches, workers=workers, label="Replicates (batches)")
     return gather(done, parameters)
 

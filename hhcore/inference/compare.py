@@ -17,7 +17,9 @@ from hhcore.inference.nesting import Nesting, nesting
 from hhcore.inference.result import Fit
 from hhcore.inference.summary import Summarised, Summary, make_summary
 from hhcore.likelihood.counts.simulate import follow_up_days
-from hhcore.likelihood.suitability import has_primary
+from hhcore.likelihood.people.comparison import difference_between
+from hhcore.likelihood.people.selection import study_of
+from hhcore.likelihood.suitability import has_primary, needs_people
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,6 +57,15 @@ def _label(place: int, fit: Fit) -> str:
 def _difference(one: Fit, other: Fit) -> str:
     """Why two likelihoods are not of the same observations, or nothing if they are."""
     cohorts = one.cohort, other.cohort
+    if (one.model.timing is None) != (other.model.timing is None):
+        return "one gives the probability of dated records, and the other of outcomes alone"
+    by_person = needs_people(one.cohort, one.model) or needs_people(other.cohort, other.model)
+    if by_person and (one.cohort.origin is None or other.cohort.origin is None):
+        return "one was fitted to people, and the other to a table of counts"
+    if by_person:
+        reason = difference_between(*(study_of(fit.cohort, fit.model) for fit in (one, other)))
+        if reason or one.model.timing is not None:
+            return reason
     if set(one.cohort.groups) != set(other.cohort.groups):
         return (
             f"their groups differ ({' against '.join(', '.join(c.groups) for c in cohorts)}). Fit "

@@ -13,7 +13,6 @@ from hhcore.inference.result import Fit
 from hhcore.inference.saved import read_saved
 from hhcore.inference.search import Precision, search
 from hhcore.likelihood.evaluate import checked_effort, engine_for
-from hhcore.likelihood.suitability import refuse
 from hhcore.model.definition import Model
 from hhcore.model.parameters import Values
 from hhcore.workers import whole_number, worker_count
@@ -66,12 +65,7 @@ def quiet_fit(
     searched = free & ~at_bound & ~unidentified
     best = judge(*search(surface, start, searched, rng, precision), searched, rng, precision)
     if not np.isfinite(best.loglik):
-        refuse(
-            engine.cohort,
-            ~np.isfinite(best.peak.surface.by_household(best.theta)),
-            "the outcome cannot happen under this model: check its days of follow-up against the "
-            "generation time, and any parameter fixed at 0 or 1",
-        )
+        engine.refuse_impossible(best.peak.surface, best.theta)
     side = at_bound * np.sign(start - parameters.start)
     best = best._replace(
         weak=best.weak or bool((free != searched).any()),

@@ -48,6 +48,7 @@ class FitCheck(Summarised):
     failed: int  # the other replicates
     synthetic: bool = False
     notes: tuple[str, ...] = ()
+    heading = "Test of fit to outbreak sizes"
 
     @property
     def discrepancy(self) -> float:
@@ -129,7 +130,7 @@ class FitCheck(Summarised):
         ]
         failed = [f"Another {self.failed} replicates failed to fit and are left out."]
         notes = [*self.notes, *failed * (self.failed > 0)]
-        return make_summary("Test of fit to outbreak sizes", table, facts, notes, self.synthetic)
+        return make_summary(self.heading, table, facts, notes, self.synthetic)
 
     def plot(self) -> "Figure":
         """Observed and expected outbreak sizes, for the commonest household sizes."""

@@ -6,13 +6,16 @@ inside the other's. Some coordinates are infinite: the log of an absent communit
 logit of perfect detection. A model that can only approach those has the other on its boundary.
 """
 
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from hhcore.arrays import Flags, Floats
 from hhcore.inference.result import Fit
-from hhcore.likelihood.suitability import parameters_for
+from hhcore.likelihood.people.comparison import coordinates
+from hhcore.likelihood.people.engine import PeopleEngine
+from hhcore.likelihood.suitability import needs_people, parameters_for
 from hhcore.model.parameters import LOG_ZERO
 
 
@@ -33,7 +36,8 @@ def nesting(simpler: Fit, richer: Fit) -> Nesting | None:
     """None unless `richer` can do all that `simpler` can, and more. Both fit the same data."""
     if not _same_constants(simpler, richer):
         return None
-    small, large = _family(simpler), _family(richer)
+    by_person = any(needs_people(fit.cohort, fit.model) for fit in (simpler, richer))
+    small, large = map(_family_by_person if by_person else _family, (simpler, richer))
     if (large.infinite * (large.infinite - small.infinite)).any():
         return None
     finite, limiting = small.infinite == 0, small.infinite != large.infinite
@@ -51,6 +55,12 @@ def nesting(simpler: Fit, richer: Fit) -> Nesting | None:
 def _same_constants(one: Fit, other: Fit) -> bool:
     """Whether the models agree on what is not a parameter, as far as these data can feel it."""
     first, second, cohort = one.model, other.model, one.cohort
+    if first.timing is not None and second.timing is not None:
+        constants = attrgetter(
+            *("generation_time", "serology_sensitivity", "serology_specificity"),
+            *("timing.incubation", "timing.test_sensitivity"),
+        )
+        return bool(constants(first) == constants(second))
     timed = np.isfinite(cohort.days).any()
     serology = first.detection and (cohort.seropositive + cohort.seronegative).any()
     return (not timed or first.generation_time == second.generation_time) and (
@@ -88,6 +98,16 @@ def _family(fit: Fit) -> _Family:
     offset, design = (array[:, order][:, :, columns] for array in (offset, design))
     infinite = np.sign(offset) * (np.abs(offset) > -LOG_ZERO / 2)
     return _Family(offset[felt], design[felt][:, np.isnan(held)], infinite[felt])
+
+
+def _family_by_person(fit: Fit) -> _Family:
+    """The same in coordinates for each person and each pair of housemates."""
+    engine = PeopleEngine.of(fit.cohort, fit.model)
+    held = engine.parameters.theta(fit.fixed, complete=False)
+    offset, design = coordinates(engine.study, engine.parameters)
+    offset += design @ np.nan_to_num(held)
+    infinite = np.sign(offset) * (np.abs(offset) > -LOG_ZERO / 2)
+    return _Family(offset, design[:, np.isnan(held)], infinite)
 
 
 def _can_approach(basis: Floats, infinite: Floats, limiting: Flags) -> bool:

@@ -63,7 +63,8 @@ class Profile:
         self.precision = precision._replace(
             tolerance=0.01, most_effort=0.0, trust_nearby=True, no_gain=1e-4, wide=True
         )
-        self._count = CHALLENGES // (int(self.others.sum()) + 1)
+        self._challenges = min(CHALLENGES, best.peak.surface.most_starts)
+        self._count = self._challenges // (int(self.others.sum()) + 1)
         self.error = float(np.sqrt(best.covariance[j, j]))
 
     def at(self, value: float, accepted: Sequence[Floats] = ()) -> Peak:
@@ -104,7 +105,7 @@ class Profile:
 
     def _far_from(self, known: Peak, accepted: Sequence[Floats]) -> list[Floats]:
         """Starts that may lead to another maximum: the best fit, and a few of `accepted`."""
-        if not accepted or not self.others.any():
+        if not accepted or not self.others.any() or not self._challenges:
             return []
         starts = far_apart([known.theta, self.best.theta], 2, self.others)[1:]
         return starts + far_apart([known.theta, *accepted], self._count + 1, self.others)[1:]

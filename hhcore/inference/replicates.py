@@ -53,7 +53,7 @@ def simulate_and_fit(
     surfaces = engine.replicates(
         truth, copies, _inside(engine.parameters, centre, free), rng, effort
     )
-    return _fit_each(surfaces, copies, centre, free, rng, test_centre, effort)
+    return fit_each(surfaces, copies, centre, free, rng, test_centre, effort)
 
 
 def fit_replicates(
@@ -70,7 +70,7 @@ def fit_replicates(
     """The same for given tables of counts, of equally many rows, that lie end to end."""
     start = _inside(parameters, centre, free)
     surfaces = shared_surfaces(stacked, copies, parameters, start, rng, effort)
-    return _fit_each(surfaces, copies, centre, free, rng, test_centre, effort)
+    return fit_each(surfaces, copies, centre, free, rng, test_centre, effort)
 
 
 def _inside(parameters: ParameterSpace, centre: Floats, free: Flags) -> Floats:
@@ -78,7 +78,7 @@ def _inside(parameters: ParameterSpace, centre: Floats, free: Flags) -> Floats:
     return np.where(free, centre.clip(parameters.start - 6, parameters.start + 6), centre)
 
 
-def _fit_each(
+def fit_each(
     surfaces: Iterable[Surface],
     copies: int,
     centre: Floats,
@@ -87,6 +87,7 @@ def _fit_each(
     test_centre: bool,
     effort: float,
 ) -> Replicates:
+    """The same for any surfaces, each of one study."""
     precision = Precision(
         effort, alone=False, tolerance=0.05, most_effort=2 * effort, trust_nearby=True
     )

@@ -61,5 +61,8 @@ class Reporting(ABC):
 
     def _by_group(self) -> Parameters:
         if not isinstance(self._parameters, Parameters):
-            raise InputError("This needs a model in which the members of a group are all alike.")
+            raise InputError(
+                "This needs a fit of the counts, in which the members of a group are all alike. "
+                "With timing or formulas, see fit.infections(), or simulate from the estimates."
+            )
         return self._parameters

@@ -25,7 +25,11 @@ from hhcore.inference.reporting import Reporting
 from hhcore.inference.saved import VERDICTS, SavedFit, write_saved
 from hhcore.inference.search import Peak, Precision
 from hhcore.inference.summary import Summarised, Summary, digits, make_summary
+from hhcore.inference.timed_goodness import check_people
 from hhcore.likelihood.interface import Engine, Surface
+from hhcore.likelihood.people import infections
+from hhcore.likelihood.people.engine import PeopleEngine
+from hhcore.likelihood.people.surface import PeopleSurface
 from hhcore.wording import counted
 
 if TYPE_CHECKING:
@@ -47,6 +51,7 @@ class Fit(Summarised, Reporting):
     loglik_mc_error   the standard deviation that another seed would give loglik
     converged, notes  whether the search ended at a maximum; anything that calls for care
     cohort, model, fixed, seed    what was fitted
+    households, data_notes        how many were fitted; what was left out or assumed on the way
     """
 
     def __init__(
@@ -65,6 +70,7 @@ class Fit(Summarised, Reporting):
         self._free = np.array([name not in fixed for name in parameters.names])
         self._regions: dict[float, Region] = {}
         self.cohort, self.model = engine.cohort, parameters.model
+        self.households, self.data_notes = int(engine.rows[1].sum()), engine.data_notes
         self.fixed, self.seed = fixed, seed
         self.loglik, self.converged = best.loglik, best.peak.converged
         self._shift = 0.0  # a loaded fit has new draws, whose log-likelihood is this much lower
@@ -107,10 +113,10 @@ class Fit(Summarised, Reporting):
 
         The default rule ends such follow-up at the last new case, which overstates transmission if
         people were in fact followed for longer. None if the rule was not applied, or if the model
-        has a daily community hazard, which needs the days.
+        has a daily community hazard, which needs the days, or `timing`, which needs no such rule.
         """
         ruled = self.cohort.ended_by_rule
-        if ruled is None or not ruled.any() or self.model.community == "daily":
+        if ruled is None or not ruled.any() or self.model.community == "daily" or self.model.timing:
             return None
         days = np.where(ruled, np.nan, self.cohort.days)
         note = f"{counted(int(self.cohort.count[ruled].sum()), 'outbreak')} taken as finished."
@@ -179,7 +185,13 @@ class Fit(Summarised, Reporting):
     def check(
         self, replicates: int = 500, *, seed: int = 0, workers: int | None = None
     ) -> FitCheck:
-        """Test whether the model gives the outbreak sizes that were seen."""
+        """Test whether the model gives the outbreak sizes that were seen.
+
+        With `timing` it also looks at the intervals between onsets.
+        """
+        if isinstance(self._engine, PeopleEngine):
+            found = self._engine, self._best.theta, self._free, self.notes
+            return check_people(*found, replicates, seed, workers)
         fitted = self.cohort, self.model, self.working_values, self.fixed, self.notes
         return check_fit(*fitted, replicates, seed, workers)
 
@@ -188,6 +200,30 @@ class Fit(Summarised, Reporting):
         from hhcore.plots.estimates import parameters_of  # matplotlib is slow to import
 
         return parameters_of(self, level)
+
+    def infections(self) -> pd.DataFrame:
+        """A row for each person, with what the records say of them at the estimates.
+
+        infected, primary        the chances of having been infected, and of having been first
+        day                      if infected, the median day, numbered or dated as in the file
+        day_lower, day_upper     the days between which it lies with a chance of at least 90%
+        source, source_chance    if infected, the likeliest source, a housemate or "outside"
+
+        It needs `timing` or a formula. The estimates' own uncertainty is not included.
+        """
+        return infections.by_person(self._by_person(), self._best.theta)
+
+    def plot_household(self, household: str) -> "Figure":
+        """Draw one household's records, with the days on which its members were likely infected."""
+        from hhcore.plots.infections import household_infections  # matplotlib is slow to import
+
+        found = infections.one_household(self._by_person(), self._best.theta, str(household))
+        return household_infections(*found, self.cohort.synthetic)
+
+    def _by_person(self) -> PeopleSurface:
+        if not isinstance(surface := self._best.peak.surface, PeopleSurface):
+            raise InputError("Counts do not tell people apart. Fit hh.Model(timing=hh.Timing()).")
+        return surface
 
     def posterior(
         self, draws: int = 2000, *, priors: Mapping[str, Any] | None = None, seed: int = 0
@@ -207,8 +243,10 @@ class Fit(Summarised, Reporting):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file for `hh.load_fit`. It holds the study's rows, so share it with care."""
         best, regions = self._best, {0.95: self._region(0.95), **self._regions}
+        # A fit of the counts has no need of the people, so its file does not give them away.
+        by_person = isinstance(self._engine, PeopleEngine)
         saved = SavedFit(
-            cohort=self.cohort,
+            cohort=self.cohort if by_person else replace(self.cohort, origin=None),
             model=self.model,
             fixed=self.fixed,
             seed=self.seed,
@@ -276,8 +314,8 @@ class Fit(Summarised, Reporting):
                 "followed until they were over."
             )
             notes += [] if other.converged else ["The fit as finished did not converge."]
-        facts += [f"Data: {note}" for note in self.cohort.notes]
-        heading = f"{self.model!r} fitted to {counted(len(self.cohort), 'household')}"
+        facts += [f"Data: {note}" for note in self.data_notes]
+        heading = f"{self.model!r} fitted to {counted(self.households, 'household')}"
         if len(self.cohort.groups) > 1:
             heading += f"; reference group: {self.cohort.groups[0]}"
         return make_summary(heading, table.fillna("–"), facts, notes, self.cohort.synthetic)

@@ -14,6 +14,8 @@ from typing import NamedTuple
 import hhcore
 from hhcore import limits
 from hhcore.arrays import Flags, Floats
+from hhcore.cohort.cases import Cases
+from hhcore.cohort.origin import Origin
 from hhcore.cohort.rules import Rules
 from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
@@ -21,6 +23,7 @@ from hhcore.files import refuse_to_overwrite, written_whole
 from hhcore.inference.search import Precision
 from hhcore.likelihood.interface import Audit, Point
 from hhcore.model.definition import Model
+from hhcore.model.timing import Timing
 from hhcore.plain import from_plain, to_plain
 from hhcore.reading.problems import Account
 from hhcore.reading.records import LineList
@@ -56,7 +59,20 @@ class SavedFit(NamedTuple):
 
 
 VERDICTS = ("weak", "covariance", "side", "outward", "unidentified")  # shared with an Estimate
-_RECORDS = (SavedFit, Cohort, Account, LineList, Rules, Model, Precision, Audit, Point)
+_RECORDS = (
+    SavedFit,
+    Cohort,
+    Account,
+    LineList,
+    Rules,
+    Model,
+    Precision,
+    Audit,
+    Point,
+    Origin,
+    Cases,
+    Timing,
+)
 
 
 def write_saved(saved: SavedFit, path: str | os.PathLike[str]) -> None:

@@ -107,7 +107,7 @@ def search(
     best = climb(surface, start, free, rng, precision)
     if not np.isfinite(best.point.value) or not is_weak(best.point, free):
         return best, []
-    count = STARTS_ALONE if precision.alone else STARTS_IN_A_REPLICATE
+    count = min(STARTS_ALONE if precision.alone else STARTS_IN_A_REPLICATE, surface.most_starts)
     starts = scattered(surface.parameters, start, free, count, stream=0)
     peaks = [best]
     for rough in rough_peaks(best, starts, free, rng, precision):
@@ -129,7 +129,9 @@ def scattered(
     """Starts around the usual one, in opposite pairs. They do not depend on the user's seed."""
     normal = np.random.default_rng(stream).standard_normal(((count + 1) // 2, len(held)))
     spread = (parameters.highest - parameters.lowest) / 8
-    starts = parameters.start + spread * np.hstack([normal, -normal]).reshape(-1, len(held))
+    starts = parameters.start + spread * np.hstack([normal, -normal]).reshape(
+        2 * len(normal), len(held)
+    )
     return np.where(free, starts[:count].clip(parameters.lowest, parameters.highest), held)
 
 
@@ -188,7 +190,7 @@ def precise_enough(audit: Audit, free: Flags) -> bool:
     """Whether Monte Carlo error is negligible beside the standard errors."""
     covariance = inverse_information(audit.point, free)
     error = np.diag(covariance @ audit.gradient_covariance @ covariance)
-    small = (error <= ERROR_SHARE**2 * np.diag(covariance) + 1e-20).all()
+    small = (error <= (audit.leeway * ERROR_SHARE) ** 2 * np.diag(covariance) + 1e-20).all()
     return bool(small and audit.fewest_effective >= FEWEST_EFFECTIVE)
 
 

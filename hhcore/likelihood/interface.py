@@ -11,8 +11,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hhcore.arrays import Flags, Floats
+from hhcore.arrays import Flags, Floats, Ints
 from hhcore.cohort.table import Cohort
+from hhcore.likelihood.suitability import refuse
 from hhcore.model.definition import Model
 from hhcore.model.parameters import ParameterSpace
 
@@ -32,6 +33,7 @@ class Audit(NamedTuple):
     value_variance: float
     gradient_covariance: Floats
     fewest_effective: float  # the smallest effective sample size among the outcomes that matter
+    leeway: float = 1.0  # how many times the usual error to accept, where draws are dear
 
 
 class Surface(ABC):
@@ -41,6 +43,7 @@ class Surface(ABC):
     exact: bool  # nothing was sampled, so it holds at every θ and is never redrawn or audited
     effort: float  # what `refined` was given; 0 for a pilot
     full: bool = False  # the draws fill the memory allowed, so more effort would not help
+    most_starts: int = 100  # fewer where a search from another start costs far more than it finds
 
     @abstractmethod
     def at(self, theta: Floats) -> Point:
@@ -52,7 +55,7 @@ class Surface(ABC):
 
     @abstractmethod
     def by_household(self, theta: Floats) -> Floats:
-        """For each row of the cohort, what one such household adds to the log-likelihood."""
+        """For each of the engine's `rows`, what one such household adds to the log-likelihood."""
 
     @abstractmethod
     def audit(self, theta: Floats) -> Audit:
@@ -106,6 +109,30 @@ class Engine(ABC):
         return pilot if pilot.exact else pilot.refined(theta, rng, effort)
 
     # An engine need not define what follows.
+
+    @property
+    def rows(self) -> tuple[np.ndarray, Ints]:
+        """The label of each row that the likelihood covers, and its number of households."""
+        return self.cohort.household, self.cohort.count
+
+    @property
+    def work(self) -> int:
+        """What a replicate costs, in households of counts. It sets the size of a batch."""
+        return len(self.cohort)
+
+    @property
+    def data_notes(self) -> tuple[str, ...]:
+        """What was left out or assumed on the way from the file."""
+        return self.cohort.notes
+
+    def refuse_impossible(self, surface: Surface, theta: Floats) -> None:
+        """Raise an error that says where the log-likelihood is −inf."""
+        refuse(
+            self.cohort,
+            ~np.isfinite(surface.by_household(theta)),
+            "the outcome cannot happen under this model: check its days of follow-up against the "
+            "generation time, and any parameter fixed at 0 or 1",
+        )
 
     def replicates(
         self,

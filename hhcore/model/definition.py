@@ -1,13 +1,15 @@
 """The household model's assumptions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from hhcore.arrays import Floats
 from hhcore.errors import InputError
+from hhcore.model.formulas import columns_named
 from hhcore.model.generation_time import checked_weights, gamma_generation_time
+from hhcore.model.timing import Timing
 
 _CHOICES = {
     "mixing": ("proportional", "free"),
@@ -30,7 +32,8 @@ class Model:
     and is infected with probability 1 − exp(−λ_i(t)).
 
     generation_time
-        The weights P_τ for days 1, 2, …, scaled to sum to one.
+        The weights P_τ for days 1, 2, …, scaled to sum to one. With `timing`, "estimate" fits a
+        gamma, as ``generation_mean`` and ``generation_sd``.
     mixing
         "proportional": β_ij = ``beta`` × ``susceptibility[i]`` × ``infectivity[j]``, both 1 in the
         first group. "free": one rate ``beta[i<-j]`` for each pair of groups.
@@ -44,7 +47,7 @@ class Model:
     detection
         An infection other than a primary case is found with probability ``detection[i]``.
     serology_sensitivity
-        With `detection`, the probability that serology finds an infection.
+        With `detection` or `timing`, the probability that serology finds an infection.
     infection_probability
         "linear" replaces 1 − exp(−λ) by min(λ, 1), as the April 2020 Gertner report did. Only the
         simulator and the frequency likelihood support it.
@@ -52,9 +55,19 @@ class Model:
         Sets of parameters that share one value, such as
         ``[("susceptibility[10-19]", "susceptibility[0-9]")]``. Results name each set by joining its
         members with " = ". To give it a value, use that name or any member's.
+    susceptibility, infectivity
+        Formulas over the line list's columns, such as "group + vaccinated". Each person's ratio is
+        exp(x·θ), where x holds their terms.
+    introduction
+        A formula for who brings infection home, as the primary case or from the community. It is
+        "group" with `timing`. Without either, the community's hazard follows susceptibility.
+    timing
+        An `hh.Timing`, to fit each person's onset and tests on their dates instead of counts.
+    serology_specificity
+        With `timing`, the probability that serology is negative in someone not infected.
     """
 
-    generation_time: Sequence[float] | Floats = field(default_factory=gamma_generation_time)
+    generation_time: Sequence[float] | Floats | str = field(default_factory=gamma_generation_time)
     mixing: str = "proportional"
     size_scaling: bool = False
     community: str | None = None
@@ -63,36 +76,108 @@ class Model:
     serology_sensitivity: float = 1.0
     infection_probability: str = "exponential"
     tied: Sequence[Sequence[str]] = ()
+    susceptibility: str = "group"
+    infectivity: str = "group"
+    introduction: str | None = None
+    timing: Timing | None = None
+    serology_specificity: float = 1.0
 
     def __post_init__(self) -> None:
-        weights = tuple(checked_weights(self.generation_time).tolist())
-        object.__setattr__(self, "generation_time", weights)
+        if not isinstance(self.generation_time, str):
+            weights = tuple(checked_weights(self.generation_time).tolist())
+            object.__setattr__(self, "generation_time", weights)
+        elif self.generation_time != "estimate":
+            raise InputError(
+                f"generation_time must be 'estimate' or a list of weights, not "
+                f"{self.generation_time!r}. hh.gamma_generation_time(mean, sd) makes one."
+            )
         object.__setattr__(self, "tied", _checked_ties(self.tied))
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in choices:
                 allowed = " or ".join(map(repr, choices))
                 raise InputError(f"{name} must be {allowed}, not {getattr(self, name)!r}.")
-        sensitivity = self.serology_sensitivity
-        if not isinstance(sensitivity, int | float) or not 0 < sensitivity <= 1:
-            raise InputError(
-                f"serology_sensitivity must be above 0 and at most 1, not {sensitivity!r}."
-            )
-        if sensitivity != 1 and not self.detection:
-            raise InputError("serology_sensitivity has no effect without detection=True.")
+        for name in ("serology_sensitivity", "serology_specificity"):
+            chance = getattr(self, name)
+            if not isinstance(chance, int | float) or not 0 < chance <= 1:
+                raise InputError(f"{name} must be above 0 and at most 1, not {chance!r}.")
+        if self.timing is not None and not isinstance(self.timing, Timing):
+            raise InputError(f"timing must be made by hh.Timing(...), not {self.timing!r}.")
+        for name, formula in self.formulas.items():
+            columns_named(name, formula)
+        for senseless, reason in self._conflicts():
+            if senseless:
+                raise InputError(reason)
+
+    def _conflicts(self) -> list[tuple[bool, str]]:
+        timed = self.timing is not None
+        return [
+            (
+                self.serology_sensitivity != 1 and not self.detection and not timed,
+                "serology_sensitivity has no effect without detection=True.",
+            ),
+            (
+                self.serology_specificity != 1 and not timed,
+                "serology_specificity needs timing=hh.Timing().",
+            ),
+            (
+                self.estimates_generation_time and not timed,
+                "Only dates can estimate the generation time. Add timing=hh.Timing().",
+            ),
+            (
+                self.community == "total" and timed,
+                "With timing, infection from the community has a day. Use community='daily'.",
+            ),
+            (
+                self.condition_on_any_case and timed,
+                "With timing, every household has a primary case. In place of "
+                "condition_on_any_case, use hh.Timing(enrolment=...).",
+            ),
+            (
+                self.condition_on_any_case and self.by_person,
+                "condition_on_any_case works only for counts, not with formulas. To compare the "
+                "levels of one column, read the cohort with group_by.",
+            ),
+            (
+                self.infection_probability == "linear" and self.by_person,
+                "The linear infection probability works only for counts, not with formulas or "
+                "timing.",
+            ),
+        ]
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """The formulas in use, by name."""
+        formulas = {"susceptibility": self.susceptibility, "infectivity": self.infectivity}
+        if self.introduction is not None:
+            return formulas | {"introduction": self.introduction}
+        return formulas | ({} if self.timing is None else {"introduction": "group"})
+
+    @property
+    def by_person(self) -> bool:
+        """Whether the model needs each person's records, rather than counts by group."""
+        return self.formulas != {"susceptibility": "group", "infectivity": "group"}
+
+    @property
+    def estimates_generation_time(self) -> bool:
+        return isinstance(self.generation_time, str)
 
     @property
     def weights(self) -> Floats:
         """P_τ indexed by τ, from P_0 = 0: nobody transmits on the day they are infected."""
+        if self.estimates_generation_time:
+            raise InputError("This model has no fixed weights: its generation time is estimated.")
         return np.array([0.0, *self.generation_time])
 
     def __repr__(self) -> str:
         default = Model()
         changed = [
             f"{name}={getattr(self, name)!r}"
-            for name in (*_CHOICES, "serology_sensitivity", "tied")
+            for name in [setting.name for setting in fields(self)][1:]
             if getattr(self, name) != getattr(default, name)
         ]
-        if self.generation_time != default.generation_time:
+        if self.estimates_generation_time:
+            changed.insert(0, "generation_time='estimate'")
+        elif self.generation_time != default.generation_time:
             mean = self.weights @ np.arange(len(self.weights))
             changed.insert(0, f"generation_time=<daily weights, mean {mean:.2f} days>")
         return f"Model({', '.join(changed)})"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import gammainc
+from scipy.special import gammainc, hyp1f1
 
 from hhcore.arrays import Floats
 from hhcore.errors import InputError
@@ -12,6 +12,8 @@ from hhcore.limits import MAX_DAYS
 
 PAPER_DAYS = 21
 LARGEST_TAIL = 1e-3
+ESTIMATED_DAYS = 60  # the last day of a generation time that is estimated
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
 def gamma_generation_time(mean: float = 4.5, sd: float = 2.5) -> Floats:
@@ -48,3 +50,47 @@ def checked_weights(weights: Sequence[float] | Floats) -> Floats:
     total = values.sum()
     # Weights that already sum to one keep every bit, so that a copied model equals its original.
     return values if math.isclose(total, 1, rel_tol=1e-14) else values / total
+
+
+def weights_with_moments(means: Floats, sds: Floats) -> Floats:
+    """A row of weights for days 1 to `ESTIMATED_DAYS` with each mean and SD; NaN if there is none.
+
+    They are the daily shares of the curve x^(shape − 1) exp(−rate x), a gamma cut off after the
+    last day. Newton's method finds the shape and rate that give the weights these moments.
+    """
+    days, wanted = np.arange(1, ESTIMATED_DAYS + 1), np.log([means, sds]).T
+
+    def misses(guess: Floats) -> Floats:
+        weights = _cut_gamma(np.exp(guess[..., 0]), guess[..., 1])
+        mean = weights @ days
+        variance = (weights * (days - mean[..., None]) ** 2).sum(axis=-1)
+        return np.stack([np.log(mean), np.log(variance) / 2], axis=-1) - wanted
+
+    # Rounding up adds about half a day. A guess is the log of the shape, and the rate.
+    guess = np.column_stack([2 * np.log((means - 0.5) / sds), (means - 0.5) / sds**2])
+    nudges = np.array([[0, 0], [1e-6, 0], [0, 1e-7]])
+    with np.errstate(all="ignore"):
+        for _ in range(40):
+            miss, *nudged = misses(guess + nudges[:, None])
+            if not (np.abs(miss) > 1e-13).any():
+                break
+            (a, c), (b, d) = (nudged[0] - miss).T / 1e-6, (nudged[1] - miss).T / 1e-7
+            step = np.column_stack(
+                [b * miss[:, 1] - d * miss[:, 0], c * miss[:, 0] - a * miss[:, 1]]
+            )
+            step /= (a * d - b * c)[:, None]
+            longest = np.abs(step / np.column_stack([1 + 0 * a, 0.03 + np.abs(guess[:, 1])]))
+            guess += step / np.maximum(longest.max(axis=1, keepdims=True), 1)
+        found = (np.abs(miss) < 1e-10).all(axis=1, keepdims=True)
+        return np.where(found, _cut_gamma(np.exp(guess[:, 0]), guess[:, 1]), np.nan)
+
+
+def _cut_gamma(shape: Floats, rate: Floats) -> Floats:
+    """Day 1, where the curve may be infinite, has a closed form. The rest are by quadrature."""
+    x = np.arange(1, ESTIMATED_DAYS)[:, None] + (_NODES + 1) / 2
+    logs = (shape[..., None, None] - 1) * np.log(x) - rate[..., None, None] * x
+    top = np.maximum(logs.max(axis=(-2, -1)), -rate)
+    first = hyp1f1(1, shape + 1, rate) / shape * np.exp(-rate - top)
+    later = np.exp(logs - top[..., None, None]) @ _NODE_WEIGHTS / 2
+    weights = np.concatenate([first[..., None], later], axis=-1)
+    return np.asarray(weights / weights.sum(axis=-1, keepdims=True))

@@ -42,6 +42,11 @@ KINDS = {
     "size_exponent": Kind("linear", -3.0, 0.0, 5.0),
     "community": Kind("log", 1e-8, 0.02, 1e2),
     "detection": Kind("logit", 1e-4, 0.7, 1 - 1e-6),
+    "introduction": Kind("log", 1e-4, 1.0, 1e4),
+    "symptomatic": Kind("logit", 1e-4, 0.6, 1 - 1e-6),
+    "unrelated_onset": Kind("logit", 1e-6, 0.02, 0.99),
+    "generation_mean": Kind("log", 1.1, 5.0, 30.0),
+    "generation_sd": Kind("log", 0.7, 3.0, 20.0),
 }
 
 

@@ -20,8 +20,11 @@ LABELS = {
     "susceptibility[child]": "γ, relative susceptibility",
     "infectivity[child]": "δ, relative infectivity",
     "size_exponent": "α, size exponent",
+    "unrelated_onset": "Probability of an unrelated onset",
+    "generation_mean": "Mean generation time (days)",
+    "generation_sd": "SD of the generation time (days)",
 }
-RATIOS = ("susceptibility", "infectivity")
+RATIOS = ("susceptibility", "infectivity", "introduction")
 RANGE = ["estimate", "lower", "upper"]
 # So that the others stay readable, an axis leaves off a value this many times the typical one, and
 # a ratio this far from 1.
@@ -131,7 +134,10 @@ def parameters_of(fit: Any, level: float) -> Figure:
         "ratio": f"Ratio to the group “{fit.cohort.groups[0]}” (log scale)",
         "community": f"Hazard from the community, {fit.model.community}",
         "detection": "Probability that an infection is found",
+        "symptomatic": "Probability that an infection causes an onset",
     }
+    if set(fit.model.formulas.values()) != {"group"}:
+        titles["ratio"] = "Ratio to the reference level, or for one unit more (log scale)"
     sizes = [len(part) + 0.2 for part in parts.values()]
     height = 0.6 + 0.6 * len(parts) + 0.27 * len(frame)
     figure, grid = panels(len(parts), height=height, height_ratios=sizes, squeeze=False)
@@ -154,7 +160,8 @@ def profile(fit: Any, name: str, level: float = 0.95) -> Figure:
         raise InputError(f"{name!r} was not estimated. The free parameters are: {', '.join(free)}.")
     row = fit.confint(level).assign(estimate=fit.params).loc[name, RANGE]
     figure, axes = panels(height=3.2)
-    is_ratio, largest = name.startswith(RATIOS), 1 if name.startswith("detection") else np.inf
+    is_ratio = name.startswith(RATIOS)
+    largest = 1 if name.startswith(("detection", "symptomatic", "unrelated_onset")) else np.inf
     low, high = _scale_axis(axes, row.to_numpy(float), is_ratio, margin=0.25)
     low = max(low, -3 if name == "size_exponent" else high / 1000)
     values = (np.geomspace if is_ratio else np.linspace)(low, min(high, largest), 25)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
-from hhcore.arrays import Flags, Floats
+from hhcore.arrays import Flags, Floats, Ints
 from hhcore.cohort.decisions import decisions
 from hhcore.cohort.rules import Rules
 from hhcore.errors import InputError
@@ -65,20 +65,33 @@ def trace_timelines(lines: LineList, rules: Rules | None = None) -> dict[str, Ti
         raise InputError(f"{lines.name} has no test dates, so there are no timelines to draw.")
     ages = people["age_group"].where(people["age"].isna(), people["age"].map("{:g}".format))
     names = [
-        f"{_shortened(person)} ({age})" if age else _shortened(person)
+        f"{shortened(person)} ({age})" if age else shortened(person)
         for person, age in zip(people["person"], ages, strict=True)
     ]
+    first = (decided["suspected"] | decided["marked"]).to_numpy()
+    periods = decided[["start", "end", "days"]].to_numpy()
+
+    by_label = {}
+    homes = decided.groupby("household", sort=False).indices
+    everyone = [decided.index.to_numpy()[places] for places in homes.values()]
+    drawn = marks_by_household(lines, everyone)
+    for (label, places), members, marks in zip(homes.items(), everyone, drawn, strict=True):
+        labels = [names[person] for person in members]
+        by_label[label] = Timeline(label, labels, first[places], marks, *periods[places[0]])
+    return by_label
+
+
+def marks_by_household(
+    lines: LineList, households: Sequence[Ints]
+) -> list[dict[str, tuple[Floats, Floats]]]:
+    """`Timeline.marks` for each household, given as positions in the line list."""
+    people, tests, found = lines.people, lines.tests, []
     onset, serology = people["onset"].to_numpy(), as_floats(people["serology"])
     # A day that was overwritten is not known, so that test is not drawn.
     day, result = tests["day"].mask(tests["day_lost"]).to_numpy(), as_floats(tests["positive"])
     member = tests["member"].to_numpy()
     tests_of = np.split(np.arange(len(member)), np.searchsorted(member, np.arange(1, len(people))))
-    first = (decided["suspected"] | decided["marked"]).to_numpy()
-    periods = decided[["start", "end", "days"]].to_numpy()
-
-    by_label = {}
-    for label, places in decided.groupby("household", sort=False).indices.items():
-        members = decided.index.to_numpy()[places]
+    for members in households:
         rows, undated = np.arange(len(members)), np.full(len(members), np.inf)
         own = np.concatenate([tests_of[person] for person in members])
         test_rows = np.searchsorted(members, member[own])
@@ -95,12 +108,11 @@ def trace_timelines(lines: LineList, rules: Rules | None = None) -> dict[str, Ti
             for name, (days, at, chosen) in zip(MARKS, candidates, strict=True)
             if (shown := chosen & ~np.isnan(days)).any()
         }
-        labels = [names[person] for person in members]
-        by_label[label] = Timeline(label, labels, first[places], marks, *periods[places[0]])
-    return by_label
+        found.append(marks)
+    return found
 
 
-def _shortened(label: str, longest: int = LONGEST_LABEL) -> str:
+def shortened(label: str, longest: int = LONGEST_LABEL) -> str:
     return label if len(label) <= longest else f"{label[: longest - 1]}…"
 
 
@@ -156,7 +168,7 @@ def _draw_column(
     points: dict[str, list[Any]] = {name: [] for name in MARKS}
     for timeline, origin in zip(column, origins, strict=True):
         top += HEADING_ROWS
-        size, title = len(timeline.members), f"Household {_shortened(timeline.household, 24)}"
+        size, title = len(timeline.members), f"Household {shortened(timeline.household, 24)}"
         if not np.isnan(timeline.days):
             title += f": follow-up from day {timeline.start:g} to {timeline.end:g}"
             corner, width = (timeline.start - origin, top - 0.5), timeline.end - timeline.start

@@ -111,6 +111,8 @@ class Posterior(Summarised, Reporting):
 
     def check(self, replicates: int = 500, *, seed: int = 0) -> FitCheck:
         """The posterior predictive check: simulate the study from draws, and compare its sizes."""
+        if self.model.timing is not None:
+            raise InputError("This check is of counts. With timing, use the fit's own check().")
         thetas = self._some(whole_number("replicates", replicates, 2))
         rng = np.random.default_rng(whole_number("seed", seed, 0))
         simulated = (self._engine.simulate(theta, rng) for theta in thetas)
@@ -141,15 +143,14 @@ class Posterior(Summarised, Reporting):
         atlas = Atlas(*self._surface, np.random.default_rng(self._seeds[2]))
         thetas, again = np.unique(self._thetas, axis=0, return_inverse=True)
         rows = [atlas.near(t).by_household(t) for t in progress(thetas, "Households", len(thetas))]
-        logliks = np.repeat(np.array(rows), self.cohort.count, axis=1)[again.ravel()]
+        households, count = self._engine.rows
+        logliks = np.repeat(np.array(rows), count, axis=1)[again.ravel()]
         groups: dict[str, Any] = {
             "posterior": {name: self.draws[name].to_numpy()[None] for name in self.priors},
             "log_likelihood": {"outcome": logliks[None]},
         }
         labels: dict[str, Any] = {
-            "coords": {
-                "household": np.repeat(self.cohort.household, self.cohort.count).astype(str)
-            },
+            "coords": {"household": np.repeat(households, count).astype(str)},
             "dims": {"outcome": ["household"]},
         }
         is_old = arviz.__version__.startswith("0.")  # which takes each group as an argument
@@ -172,9 +173,10 @@ class Posterior(Summarised, Reporting):
             how += f" (R-hat {self.rhat:.2f}), as importance sampling failed its check"
         facts = [
             f"{how} (Pareto k {self.pareto_k:z.2f}).",
-            *(f"Data: {note}" for note in self.cohort.notes),
+            *(f"Data: {note}" for note in self._engine.data_notes),
         ]
-        heading = f"Posterior of {self.model!r} for {counted(len(self.cohort), 'household')}"
+        households = counted(int(self._engine.rows[1].sum()), "household")
+        heading = f"Posterior of {self.model!r} for {households}"
         table = pd.DataFrame(columns, index=shown.index).fillna("–")
         return make_summary(heading, table, facts, self.notes, self.cohort.synthetic)
 

@@ -36,7 +36,7 @@ class CountEngine(Engine):
         total = index.sum(axis=1, keepdims=True)
         index = np.divide(index, total, out=index, where=total > 0)
         # Follow-up is now set before the outbreak, and nothing here was read from a file.
-        made_up = replace(simulated, index=index, synthetic=True, ended_by_rule=None)
+        made_up = replace(simulated, index=index, synthetic=True, ended_by_rule=None, origin=None)
         return replace(made_up, notes=(), account=NO_ACCOUNT)
 
     def replicates(
