@@ -73,7 +73,17 @@ def _fit(given: dict[str, Any], settings: Settings) -> None:
         if "json" in given:
             print(settings.result(given["file"], cohort, fit, posterior))
         else:
-            print(*filter(None, [fit, posterior]), sep="\n\n")
+            print(*filter(None, [fit, posterior, _dates_unused(fit)]), sep="\n\n")
+
+
+def _dates_unused(fit: Any) -> str:
+    origin = fit.cohort.origin
+    if fit.model.timing is not None or origin is None or not origin.suits_timing:
+        return ""
+    return (
+        "This file has dates. The rules that reduce them to counts can bias the estimates, "
+        "infectivity above all. The timed model fits the dated records themselves: add --timing."
+    )
 
 
 def _show(given: dict[str, Any], settings: Settings) -> None:

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 RESULT_FORMAT = 1
 
+TIMING = ("incubation", "test_sensitivity", "enrolment")  # any of these implies timing
 # The options of each part of the settings, by the names of the Python arguments that they set.
 SECTIONS = {
     "reading": (
@@ -42,7 +43,8 @@ SECTIONS = {
     "rules": tuple(rule.name for rule in fields(Rules)),
     "model": (
         *("generation_time", "mixing", "size_scaling", "community", "condition_on_any_case"),
-        *("detection", "serology_sensitivity"),
+        *("detection", "serology_sensitivity", "serology_specificity"),
+        *("susceptibility", "infectivity", "introduction", "timing", *TIMING),
     ),
     "posterior": ("draws", "priors"),
 }
@@ -56,6 +58,7 @@ class Settings:
     grouping: dict[str, Any] = field(default_factory=dict)  # age_cuts, group_by, reference
     rules: dict[str, Any] = field(default_factory=dict)  # arguments of hh.Rules
     # Arguments of hh.Model. generation_time is a list of weights, or {"mean": …, "sd": …}.
+    # timing is true or false, and the arguments of hh.Timing stand beside it.
     model: dict[str, Any] = field(default_factory=dict)
     fixed: dict[str, float] = field(default_factory=dict)
     seed: int = 0
@@ -89,7 +92,12 @@ class Settings:
             if set(chosen["generation_time"]) - {"mean", "sd"}:
                 raise InputError("generation_time needs a mean and an sd, or a list of weights.")
             chosen["generation_time"] = hh.gamma_generation_time(**chosen["generation_time"])
-        return hh.Model(**chosen)
+        timing = {name: chosen.pop(name) for name in TIMING if name in chosen}
+        if (timed := chosen.pop("timing", bool(timing))) not in (True, bool(timing)):
+            raise InputError(
+                f"timing must be true, or left out, with these options; not {timed!r}."
+            )
+        return hh.Model(**chosen, timing=hh.Timing(**timing) if timed else None)
 
     def fit(self, cohort: "Cohort") -> "Fit":
         """Fit that model. What `hh.fit` would warn of is in the fit's notes and its summary."""
@@ -121,11 +129,11 @@ class Settings:
             "confint": _limits(fit),
             "mc_error": _numbers(fit.mc_error),
             "loglik": _finite(fit.loglik),
-            "households": len(cohort),
+            "households": fit.households,
             "converged": bool(fit.converged),
             "groups": cohort.groups,
             "synthetic": cohort.synthetic,
-            "notes": list(dict.fromkeys([*cohort.notes, *fit.notes])),
+            "notes": list(dict.fromkeys([*fit.data_notes, *fit.notes])),
             "version": hh.__version__,
             "settings": asdict(self),
             "seed": self.seed,

@@ -4,12 +4,14 @@ import argparse
 import math
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NoReturn
 
 from hhcore import __version__
 from hhcore.cohort.rules import CHOICES, Rules
 from hhcore.errors import InputError
+from hhcore.limits import MAX_DAYS
 from hhcore.options import merged
 
 
@@ -213,7 +215,7 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
         "--generation-time",
         type=_mean_and_sd,
         metavar="MEAN,SD",
-        help="a gamma distribution, in days (default 4.5,2.5)",
+        help="a gamma distribution, in days (default 4.5,2.5); with --timing, also 'estimate'",
     )
     add(
         "--generation-weights",
@@ -236,7 +238,12 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
         help="only households with a case were enrolled",
     )
     add("--detection", action="store_true", help="allow for infections that the tests missed")
-    add("--serology-sensitivity", type=float, metavar="P", help="with --detection (default 1)")
+    add(
+        "--serology-sensitivity",
+        type=float,
+        metavar="P",
+        help="with --detection or --timing (default 1)",
+    )
     add(
         "--fix",
         type=_fixed,
@@ -264,6 +271,33 @@ def _add_posterior_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=PRIOR",
         help="as in 'beta=gamma(2, scale=0.5)', by SciPy's names; may be repeated",
     )
+
+    add = parser.add_argument_group("covariates and dates, for a line list").add_argument
+    for name, ratio in {
+        "susceptibility": "who catches it",
+        "infectivity": "who passes it on",
+        "introduction": "who brings it home",
+    }.items():
+        add(f"--{name}", metavar="FORMULA", help=f"{ratio}, as in 'group + vaccinated'")
+    add("--timing", action="store_true", help="fit the dated records; the next three imply it")
+    add(
+        "--incubation",
+        type=_by_day,
+        metavar="W0,W1,...",
+        help="weights of an onset 0, 1, ... days after infection (default: mean 5, SD 2.5)",
+    )
+    add(
+        "--test-sensitivity",
+        type=_by_day,
+        metavar="P0,P1,...",
+        help="by days since infection; or points to join, as in 0:0,5:0.95,20:0.5,60:0",
+    )
+    add(
+        "--enrolment",
+        choices=("onset", "primary", "any"),
+        help="how households joined the study (default: onset, if the file has onsets)",
+    )
+    add("--serology-specificity", type=float, metavar="P", help="with --timing (default 1)")
 
 
 def _number(text: str) -> float:
@@ -294,7 +328,25 @@ def _days_range(text: str) -> list[float]:
     return _two_numbers(text, "10,45")
 
 
-def _mean_and_sd(text: str) -> dict[str, float]:
+def _by_day(text: str) -> list[float]:
+    """A number for each day from day 0; or points DAY:NUMBER, joined by straight lines."""
+    if ":" not in text:
+        return _numbers(text)
+    points = [_two_numbers(part.replace(":", ","), "0:0,5:0.9,30:0") for part in text.split(",")]
+    values = [points[0][1]]
+    for (day, value), (later, then) in pairwise(points):
+        if day != len(values) - 1 or later not in range(len(values), MAX_DAYS + 1):
+            raise argparse.ArgumentTypeError(
+                f"the days in {text!r} must be whole numbers that rise from 0 to {MAX_DAYS} at most"
+            )
+        span = int(later - day)
+        values += [(value * (span - k) + then * k) / span for k in range(1, span + 1)]
+    return values
+
+
+def _mean_and_sd(text: str) -> dict[str, float] | str:
+    if text == "estimate":
+        return text
     return dict(zip(("mean", "sd"), _two_numbers(text, "4.5,2.5"), strict=True))
 
 

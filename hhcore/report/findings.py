@@ -6,6 +6,7 @@ Sentences are plain text, since they hold a user's labels.
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
@@ -21,7 +22,10 @@ from hhcore.inference.fit import quiet_fit
 from hhcore.inference.goodness import SIGNIFICANT, FitCheck
 from hhcore.inference.result import Fit
 from hhcore.inference.summary import Summary, make_summary
-from hhcore.likelihood.suitability import has_primary
+from hhcore.likelihood.evaluate import engine_for
+from hhcore.likelihood.suitability import has_primary, needs_people
+from hhcore.model.definition import Model
+from hhcore.model.timing import Timing
 from hhcore.plots.estimates import ACROSS, RATIOS, estimates_of, has_a_limit
 from hhcore.report.output import banner, literal, say
 from hhcore.report.tables import with_range
@@ -30,7 +34,9 @@ from hhcore.wording import counted, in_words, quoted
 
 AS_CHOSEN = "As chosen"
 DECISIVE = 10  # the gain in AIC for which a variant is put before the chosen model
-_ADJECTIVES = dict(zip(RATIOS, ("susceptible", "infectious"), strict=True))
+TIMED, COUNTS = "Timed model", "Counts, by the rules"
+MOST_TIMED = 2000  # households, for a timed fit that nobody asked for
+_ADJECTIVES = {"susceptibility": "susceptible", "infectivity": "infectious"}
 
 
 class Source(NamedTuple):
@@ -115,10 +121,36 @@ def with_variants(chosen: Fit) -> dict[str, Fit]:
         label = "Same rate at any size" if model.size_scaling else "Rate varies with size"
         fits[label] = refit(cohort, replace(model, size_scaling=not model.size_scaling))
     # A daily hazard from outside has no meaning without a number of days.
-    if np.isfinite(cohort.days).any() and model.community != "daily":
+    if np.isfinite(cohort.days).any() and model.community != "daily" and not model.timing:
         ended = replace(cohort, days=cohort.days * np.nan, ended_by_rule=None)
         fits["Outbreaks had ended"] = chosen.if_finished or refit(ended, model)
+    with suppress(InputError):  # `variant_notes` says if it is missing
+        fits |= _other_kind(chosen)
     return fits
+
+
+def _other_kind(chosen: Fit) -> dict[str, Fit]:
+    """The counts beside a timed fit, or the timed model beside the counts."""
+    cohort, model = chosen.cohort, chosen.model
+    if model.timing is not None:
+        label, other = COUNTS, Model(mixing=model.mixing, size_scaling=model.size_scaling)
+        if not model.estimates_generation_time:
+            other = replace(other, generation_time=model.generation_time)
+    elif _has_dates(cohort) and len(cohort) <= MOST_TIMED and not model.community:
+        label, other = TIMED, replace(model, timing=Timing())
+    else:
+        return {}
+    parameters = engine_for(cohort, other).parameters
+    fixed = {name: value for name, value in chosen.fixed.items() if name in parameters.names}
+    return {label: quiet_fit(cohort, other, fixed=fixed, seed=chosen.seed)}
+
+
+def _has_dates(cohort: Cohort) -> bool:
+    return cohort.origin is not None and cohort.origin.suits_timing
+
+
+def _same_data(fit: Fit, chosen: Fit) -> bool:
+    return fit.cohort is chosen.cohort and fit.model.timing == chosen.model.timing
 
 
 def _ratios(fit: Fit) -> list[str]:
@@ -140,7 +172,7 @@ def typical_size(cohort: Cohort) -> int:
 def most_fit_to_quote(fits: Mapping[str, Fit]) -> str:
     """The label of the chosen fit, unless a variant explains the same data far better."""
     chosen = fits[AS_CHOSEN]
-    aic = {k: fit.aic for k, fit in fits.items() if fit.cohort is chosen.cohort and fit.converged}
+    aic = {k: fit.aic for k, fit in fits.items() if _same_data(fit, chosen) and fit.converged}
     best = min(aic, key=aic.__getitem__, default=AS_CHOSEN)
     return best if not chosen.converged or fits[best].aic < chosen.aic - DECISIVE else AS_CHOSEN
 
@@ -148,6 +180,7 @@ def most_fit_to_quote(fits: Mapping[str, Fit]) -> str:
 def checked(fits: Mapping[str, Fit], seed: int) -> dict[str, FitCheck]:
     """The test of the chosen fit and of the one to quote, with fewer replicates if each is slow."""
     replicates = int(np.clip(400_000 // len(fits[AS_CHOSEN].cohort), 40, 200))
+    replicates = 40 if needs_people(fits[AS_CHOSEN].cohort, fits[AS_CHOSEN].model) else replicates
     labels = dict.fromkeys([AS_CHOSEN, most_fit_to_quote(fits)])
     return {label: fits[label].check(replicates, seed=seed) for label in labels}
 
@@ -180,6 +213,8 @@ def _cautions(fit: Fit, check: FitCheck) -> Iterator[str]:
         yield f"The test of fit rejects this model {p_value}, so its intervals may be too narrow."
     elif check.p_value > SIGNIFICANT:  # it is NaN if no replicate could be fitted
         yield f"The test of fit does not reject this model {p_value}."
+    if fit.model.timing is not None:  # its own notes say what it made of the records
+        return
     if not fit.model.detection and (missed := int(cohort.count @ cohort.seropositive.sum(axis=1))):
         yield (
             f"Serology went unused: {counted(missed, 'person', 'people')} with antibodies but no "
@@ -194,9 +229,11 @@ def _cautions(fit: Fit, check: FitCheck) -> Iterator[str]:
 
 
 def _finding(name: str, fit: Fit, fits: Mapping[str, Fit]) -> str:
-    row, adjective = estimates_of(fit).loc[name], _ADJECTIVES[name.partition("[")[0]]
+    row, adjective = estimates_of(fit).loc[name], _ADJECTIVES.get(name.partition("[")[0])
     group = re.sub(r"\] = \w+\[", "” and “", name.partition("[")[2][:-1])
     reference = f"the group “{fit.cohort.groups[0]}”"
+    if adjective is None or not set(group.split("” and “")) <= set(fit.cohort.groups):
+        return f"The ratio {name}, with its 95% interval, is {with_range(row)}."
     if not has_a_limit(row):
         return f"These data cannot tell how {adjective} the group “{group}” is."
     side = _side(row)
@@ -210,7 +247,7 @@ def _finding(name: str, fit: Fit, fits: Mapping[str, Fit]) -> str:
     sentence += f": the ratio, with its 95% interval, is {with_range(row)}."
     others = []
     for label, other in fits.items():
-        varied = estimates_of(other).loc[name]
+        varied = estimates_of(other).reindex([name]).iloc[0]
         # A limit that merely slips across 1 is no disagreement.
         moved = varied["estimate"] < row["lower"] or varied["estimate"] > row["upper"]
         if other.converged and moved and _side(varied) != side:
@@ -228,7 +265,7 @@ def variant_notes(fits: Mapping[str, Fit]) -> list[str]:
     chosen = fits[AS_CHOSEN]
     sentences = []
     for label, fit in fits.items():
-        if fit is not chosen and fit.cohort is chosen.cohort:
+        if fit is not chosen and _same_data(fit, chosen):
             gain = chosen.aic - fit.aic
             verdict = (
                 "better than" if gain > 2 else "worse than" if gain < -2 else "about as well as"
@@ -238,7 +275,32 @@ def variant_notes(fits: Mapping[str, Fit]) -> list[str]:
                 f"its AIC is {fit.aic:.0f}, against {chosen.aic:.0f}."
             )
         sentences += [f"“{label}”: {note}" for note in fit.notes if note not in chosen.notes]
+    if TIMED in fits:
+        households = counted(fits[TIMED].households, "household")
+        sentences.append(
+            f"“{TIMED}” fits the dated records themselves, in {households}, "
+            "and so avoids the bias of the rules that reduce them to counts. Here it assumes the "
+            "incubation period of COVID-19 and no curve of test sensitivity; --timing has the "
+            "options. Its AIC cannot be compared with that of the counts."
+        )
+    elif chosen.model.timing is None and _has_dates(chosen.cohort):
+        sentences.append(
+            "The file has dates, but the timed model was not fitted here. Try --timing."
+        )
+    elif chosen.model.timing is not None and COUNTS not in fits:
+        sentences.append("The counts could not be fitted beside the timed model.")
     return sentences
+
+
+def chances(fit: Fit) -> pd.DataFrame | None:
+    """The chance that one case infects one housemate, where the members of a group are alike."""
+    if needs_people(fit.cohort, fit.model):
+        say("This fit follows each person, so no such chance is given by group.")
+        return None
+    members = typical_size(fit.cohort)
+    if fit.model.size_scaling:
+        say(f"These are for a household of {members}, the median size.")
+    return percentages(fit.transmission_probabilities(members))
 
 
 def percentages(limits: pd.DataFrame) -> pd.DataFrame:
