@@ -83,9 +83,11 @@ reproduction: $(INSTALLED) ## Rewrite docs/reproduction.md from the Bnei Brak da
 
 validation: $(INSTALLED) ## Rerun the full recovery study, and rewrite docs/validation.md
 	@$(PY) -m tools.validation docs/validation.md
+	@$(PY) -m tools.validation.timed docs/validation.md
 
 bench: $(INSTALLED) ## Measure speed and memory
 	@$(PY) -m benchmarks
+	@$(PY) -m benchmarks.timed
 
 install: $(INSTALLED) ## Only set up the environment, which every other target does as needed
 

@@ -61,19 +61,22 @@ def memory(megabytes: float, target: int | None) -> str:
     return f"{megabytes:.0f}" + (f" (MISSED {target})" if target and megabytes > target else "")
 
 
-def speed(data: Path) -> None:
-    cohort = hh.read_cohort(data)
+def one_unit(cohort: hh.Cohort) -> Work:
     households, index = np.nonzero(cohort.index)
     types = np.unique(np.column_stack([cohort.size[households], index]), axis=0)
     rates, weights = 0.35 * np.outer([1, 0.38], [1, 0.78]), hh.gamma_generation_time()
-    one_unit = partial(outcome_counts, types, rates, weights, np.random.default_rng(0))
+    return partial(outcome_counts, types, rates, weights, np.random.default_rng(0))
+
+
+def speed(data: Path) -> None:
+    work = one_unit(hh.read_cohort(data))
     # A machine's speed drifts, so the unit is timed beside every case.
     units, results = [], {}
     for name in CASES:
-        units.append(seconds(one_unit, 3))
+        units.append(seconds(work, 3))
         results[name] = measure(name, data)
     unit = float(np.median(units))
-    print(f"One unit is {unit:.3f} s: {len(types)} household types. Cores: {joblib.cpu_count()}.")
+    print(f"One unit is {unit:.3f} s. Cores: {joblib.cpu_count()}.")
     heading("Work", "Units", "Target", "Seconds", "Peak MB")
     for name, case in CASES.items():
         taken, peak = results[name]
