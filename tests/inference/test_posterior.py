@@ -153,3 +153,14 @@ def test_the_summary_and_the_figure():
 def test_mistakes_are_refused(options, cause):
     with pytest.raises(hh.InputError, match=cause):
         hh.fit(pairs(14, 6)).posterior(**options)
+
+
+def test_draws_made_at_a_bound_are_not_trusted_far_from_it():
+    # Everyone was infected, so the fit's histories have an enormous β. Forty days are ample, and
+    # the exact likelihood of finished outbreaks must give the same posterior.
+    table = pd.DataFrame({"n_all": [7], "primary_all": 1, "infected_all": 7, "count": 30})
+    followed, finished = (
+        np.log(hh.fit(hh.Cohort.from_frame(frame)).posterior(500).draws["beta"])
+        for frame in (table.assign(days=40), table)
+    )
+    assert followed.mean() == pytest.approx(finished.mean(), abs=0.15)

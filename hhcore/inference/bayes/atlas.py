@@ -12,7 +12,8 @@ from hhcore.arrays import Floats
 from hhcore.inference.search import FAR, FEWEST_EFFECTIVE
 from hhcore.likelihood.interface import Surface
 
-MOST_SURFACES = 12  # besides the fit's own; each holds its draws in memory
+AUDITED = 2 * FAR
+MOST_SURFACES = 24  # besides the fit's own; each holds its draws in memory
 TOLERATED = 0.3  # Monte Carlo error in the log-likelihood, or the fit's own if that is more
 NEGLIGIBLE = 15.0  # a point this far below the best has no weight, even if it is judged roughly
 
@@ -30,18 +31,19 @@ class Atlas:
         if self._first.exact or self._first.distance(theta) <= FAR:
             return self._first
         nearest = min([self._first, *self._others], key=lambda surface: surface.distance(theta))
-        if nearest.exact or nearest.distance(theta) <= FAR:
+        distance = nearest.distance(theta)
+        if nearest.exact or distance <= FAR:
             return nearest
-        audit = nearest.audit(theta)
-        error = np.sqrt(audit.value_variance)
-        if error <= self._tolerated and audit.fewest_effective >= FEWEST_EFFECTIVE:
-            return nearest
-        if audit.point.value + 3 * error < self.top - 2 * NEGLIGIBLE:
-            return nearest
+        # From further off an audit is blind: it cannot see the histories that were never drawn.
+        if distance <= AUDITED:
+            audit = nearest.audit(theta)
+            precise = audit.value_variance <= self._tolerated**2
+            if precise and audit.fewest_effective >= FEWEST_EFFECTIVE:
+                return nearest
         pilot = nearest.pilot(theta, self._rng)
         if pilot.value(theta) < self.top - NEGLIGIBLE:
             return pilot
-        self._others.append(pilot.refined(theta, self._rng, self._first.effort or 1.0))
+        self._others.append(pilot.refined(theta, self._rng, 1.0, alone=False))
         return self._others[-1]
 
     def value(self, theta: Floats) -> float:
