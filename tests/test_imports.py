@@ -1,10 +1,11 @@
-"""Imports point one way, and the course uses only public names.
+"""Imports point one way, the course uses only public names, and no name has two meanings.
 
 Every import counts, those inside functions and under TYPE_CHECKING too.
 """
 
 import ast
 import json
+from collections import defaultdict
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -174,6 +175,17 @@ def test_a_notebook_uses_public_names_and_at_most_one_helper(notebook):
 )
 def test_a_private_name_is_noticed(code):
     assert private_names(ast.parse(code))
+
+
+@pytest.mark.parametrize("modules", [LIBRARY, HELPERS], ids=["library", "helpers"])
+def test_no_name_is_defined_twice(modules):
+    homes = defaultdict(list)
+    for module, tree in modules.items():
+        for node in tree.body:
+            if isinstance(node, ast.FunctionDef | ast.ClassDef) and node.name[0] != "_":
+                homes[node.name].append(module)
+    homes.pop("simulate", None)  # public both for households and for a population
+    assert {name: found for name, found in homes.items() if len(found) > 1} == {}
 
 
 @pytest.mark.parametrize("package", [hhcore, *(getattr(hhcore, name) for name in PUBLIC_MODULES)])

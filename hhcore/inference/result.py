@@ -217,7 +217,7 @@ class Fit(Summarised, Reporting):
         """Draw one household's records, with the days on which its members were likely infected."""
         from hhcore.plots.infections import household_infections  # matplotlib is slow to import
 
-        found = infections.one_household(self._by_person(), self._best.theta, str(household))
+        found = infections.days_in_household(self._by_person(), self._best.theta, str(household))
         return household_infections(*found, self.cohort.synthetic)
 
     def _by_person(self) -> PeopleSurface:

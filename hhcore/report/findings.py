@@ -109,7 +109,12 @@ def as_read(cohort: Cohort) -> Summary:
 
 def chosen_fit(study: Source, saved: str) -> Fit:
     """The fit that the settings ask for. `hhcore report` has made it already, and `saved` it."""
-    return load_fit(saved) if saved else study.settings.fit(study.cohort)
+    if not saved:
+        return study.settings.fit(study.cohort)
+    fit = load_fit(saved)
+    # A saved fit of the counts holds no people, and the timed model beside it needs them.
+    fit.cohort = replace(fit.cohort, origin=study.cohort.origin)
+    return fit
 
 
 def with_variants(chosen: Fit) -> dict[str, Fit]:
@@ -185,7 +190,7 @@ def checked(fits: Mapping[str, Fit], seed: int) -> dict[str, FitCheck]:
     return {label: fits[label].check(replicates, seed=seed) for label in labels}
 
 
-def in_brief(fits: Mapping[str, Fit], checks: Mapping[str, FitCheck]) -> list[str]:
+def headlines(fits: Mapping[str, Fit], checks: Mapping[str, FitCheck]) -> list[str]:
     """The estimates most fit to quote, why they are, and what should be said beside them."""
     label = most_fit_to_quote(fits)
     fit, chosen = fits[label], fits[AS_CHOSEN]

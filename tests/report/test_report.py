@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -11,9 +12,11 @@ from hhcore.report import execute
 from hhcore.report import write as report
 from hhcore.report.findings import (
     AS_CHOSEN,
+    Source,
     as_read,
     checked,
-    in_brief,
+    chosen_fit,
+    headlines,
     open_file,
     with_variants,
 )
@@ -143,14 +146,14 @@ def pairs(*shares):
 def test_the_wording_follows_the_result(shares, words):
     fits = with_variants(hh.fit(pairs(*shares)))
     assert list(fits) == [AS_CHOSEN]  # one size and no durations leave nothing to vary
-    for expected, sentence in zip(words, in_brief(fits, checked(fits, 0))[:2], strict=True):
+    for expected, sentence in zip(words, headlines(fits, checked(fits, 0))[:2], strict=True):
         assert expected in sentence
 
 
 def test_the_brief_leads_with_the_better_model_and_gives_its_caveats(line_list_path):
     fits = with_variants(hh.fit(hh.read_cohort(line_list_path)))
     checks = dict.fromkeys(fits, fits[AS_CHOSEN].check(20))
-    susceptibility, infectivity, why, test, serology, index = in_brief(fits, checks)
+    susceptibility, infectivity, why, test, serology, index = headlines(fits, checks)
     assert "0.46 (" in susceptibility and "depends" not in susceptibility
     assert "1.29 (" in infectivity and "depends on the model: under “As chosen”" in infectivity
     assert "“Rate varies with size”, which fits far better" in why and "rejects" in test
@@ -161,10 +164,18 @@ def test_a_limit_that_slips_across_one_is_no_disagreement():
     fits = {AS_CHOSEN: hh.fit(pairs(0.4, 0.325, 0.4)), "Other": hh.fit(pairs(0.4, 0.34, 0.4))}
     below, above = (fit.confint().loc["susceptibility[b]", "upper"] for fit in fits.values())
     assert below < 1 < above
-    assert "depends" not in in_brief(fits, checked(fits, 0))[0]
+    assert "depends" not in headlines(fits, checked(fits, 0))[0]
 
 
 def test_a_survey_needs_no_options(tmp_path):
     hh.example("tecumseh").to_csv(tmp_path / "survey.csv")
     study = open_file(tmp_path / "survey.csv", {}, 0, otherwise="")
     assert study.settings.make_model() == hh.Model(community="total")
+
+
+def test_a_saved_fit_of_the_counts_still_gets_the_timed_model_beside_it(tmp_path):
+    cohort = hh.example("synthetic").select(np.arange(60))
+    hh.fit(cohort).save(tmp_path / "chosen.fit")
+    fits = with_variants(chosen_fit(Source(cohort, Settings(), ""), str(tmp_path / "chosen.fit")))
+    assert fits["Timed model"].model.timing
+    assert "from the chosen model" in " ".join(headlines(fits, checked(fits, 0)))

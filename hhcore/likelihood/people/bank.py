@@ -14,7 +14,7 @@ FEWEST_BATCHES = 4  # their disagreement measures Monte Carlo error
 SMALLEST_BATCH, LARGEST_BATCH = 8, 256
 
 
-class Bank:
+class DayBank:
     """Room for about `draws[h]` histories of each household h."""
 
     def __init__(self, homes: Households, design: Design, draws: Floats, workers: int) -> None:

@@ -17,10 +17,17 @@ import numpy as np
 from hhcore.arrays import Floats, Ints
 from hhcore.compiler import kernel, lean_kernel
 from hhcore.likelihood.people.chance import even_uniforms, pick
-from hhcore.likelihood.people.gibbs import FIRST_LEAK, LAST_LEAK, Chain, density, start_chain, sweep
+from hhcore.likelihood.people.gibbs import (
+    FIRST_LEAK,
+    LAST_LEAK,
+    Chain,
+    density,
+    redraw_days,
+    start_chain,
+)
 from hhcore.likelihood.people.layout import Days, Design, Histories, Households, Lags
 from hhcore.likelihood.people.proposal import Proposal, proposal_from, propose
-from hhcore.likelihood.people.records import household_rates, primary_chances, probability
+from hhcore.likelihood.people.records import chance_at, household_rates, primary_chances
 
 SAMPLER_SHARE = 1 / 16  # M / (N + M)
 GOOD_OVERLAP = 0.65
@@ -44,11 +51,11 @@ def draw_households(
         n, warming = len(chain.t), 4 + sweeps[h] // 8
         seen = np.zeros((2, n, n, homes.days[h] + 1))
         for k in range(warming):
-            sweep(chain, FIRST_LEAK * (LAST_LEAK / FIRST_LEAK) ** (k / warming), seen)
+            redraw_days(chain, FIRST_LEAK * (LAST_LEAK / FIRST_LEAK) ** (k / warming), seen)
         seen[:] = 0
         for attempt in range(tries):
             for _ in range(sweeps[h] * 3**attempt):
-                sweep(chain, LAST_LEAK, seen)
+                redraw_days(chain, LAST_LEAK, seen)
             out.overlap[h] = _fill(h, chain, seen, out)
             # Otherwise the sampler went where it had not been before, so there is more to learn.
             if out.overlap[h] > GOOD_OVERLAP:
@@ -84,7 +91,7 @@ def _fill_batch(
     """A history for each column of `uniforms`, and the rest from the sampler."""
     for d in range(len(q)):
         if d >= uniforms.shape[1]:
-            sweep(chain, LAST_LEAK, seen)
+            redraw_days(chain, LAST_LEAK, seen)
             for i in range(len(t)):
                 t[i] = chain.t[i]
         q[d] = propose(proposal, chain, uniforms, d, t)
@@ -145,7 +152,7 @@ def draw_silent_outbreaks(
         silent, by_primary, total = np.empty(n), np.empty(n), 0.0
         for i in range(n):
             place = design.symptomatic[homes.group[homes.first[h] + i]]
-            silent[i] = max(1 - probability(theta, place, 0.0), 0.1)
+            silent[i] = max(1 - chance_at(theta, place, 0.0), 0.1)
             lead[i] = (lead[i] + 0.02 / n) * silent[i]
             total += lead[i]
             by_primary[i] = total

@@ -71,7 +71,7 @@ def start_chain(
 
 
 @lean_kernel
-def sweep(chain: Chain, leak: float, seen: Floats) -> None:
+def redraw_days(chain: Chain, leak: float, seen: Floats) -> None:
     """Move every member once, and add to seen[clock, p, i, t]: how often p was the primary case and
     i was infected on day t. What is added is the day's whole distribution, which is smoother.
     """

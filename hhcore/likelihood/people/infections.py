@@ -62,7 +62,7 @@ def by_person(surface: PeopleSurface, theta: Floats) -> pd.DataFrame:
     return table
 
 
-def one_household(
+def days_in_household(
     surface: PeopleSurface, theta: Floats, label: str
 ) -> tuple[LineList, pd.DataFrame, Floats, Floats]:
     """Its records, its rows of that table, its days, and each member's chance of each day."""

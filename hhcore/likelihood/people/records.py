@@ -52,7 +52,7 @@ def primary_chances(h: int, homes: Households, design: Design, theta: Floats) ->
 
 
 @kernel
-def probability(theta: Floats, place: int, otherwise: float) -> float:
+def chance_at(theta: Floats, place: int, otherwise: float) -> float:
     """The probability whose logit is at this place in θ, if the model has it."""
     return otherwise if place == ABSENT else 1 / (1 + np.exp(-theta[place]))
 
@@ -68,10 +68,10 @@ def record_tables(h: int, homes: Households, design: Design, theta: Floats) -> F
             table[CHANCE, t] = homes.if_infected[person]
         table[CHANCE, days] = homes.if_spared[person]
         if design.unrelated_onset != ABSENT:
-            p = probability(theta, design.symptomatic[group], 0.0)
-            u = probability(theta, design.unrelated_onset, 0.0)
+            p = chance_at(theta, design.symptomatic[group], 0.0)
+            u = chance_at(theta, design.unrelated_onset, 0.0)
             _add_onset(table, homes.onset[person], homes.incubation, p, u)
-        detection = probability(theta, design.detection[group], 1.0)
+        detection = chance_at(theta, design.detection[group], 1.0)
         for test in range(homes.first_test[person], homes.first_test[person + 1]):
             _add_test(table, homes, test, detection)
     return tables

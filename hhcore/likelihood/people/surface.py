@@ -12,7 +12,7 @@ import numpy as np
 
 from hhcore.arrays import Floats, Ints
 from hhcore.likelihood.interface import Audit, Point, Surface
-from hhcore.likelihood.people.bank import Bank
+from hhcore.likelihood.people.bank import DayBank
 from hhcore.likelihood.people.layout import NO_ONSET, Design, Households, Lags
 from hhcore.likelihood.people.parameters import PeopleParameters, lags_of
 from hhcore.likelihood.people.study import Study
@@ -140,10 +140,10 @@ class PeopleSurface(Surface):
         lags = likelihood.lags(theta)
         if np.isnan(lags.on_the_day).any():  # no gamma has that mean and SD; any histories will do
             lags = likelihood.lags(self.parameters.start)
-        self.bank = Bank(homes, self.parameters.design, draws[: len(sweeps)], workers)
+        self.bank = DayBank(homes, self.parameters.design, draws[: len(sweeps)], workers)
         self.bank.draw(lags, theta, sweeps, TRIES if effort else 1, rng)
         if silent is not None:
-            self.silent_bank = Bank(silent.homes, silent.design, draws[len(sweeps) :], workers)
+            self.silent_bank = DayBank(silent.homes, silent.design, draws[len(sweeps) :], workers)
             self.silent_bank.draw_silent(theta, rng)
         self._last: tuple[bytes, Evaluation] | None = None
 
