@@ -65,6 +65,13 @@ def _has_dates(study: Study) -> bool:
     return study.lines is not None and bool(study.lines.tests["day"].notna().any())
 
 
+def _has_onsets(study: Study) -> bool:
+    if study.lines is None:
+        return False
+    people = study.lines.people
+    return bool(people["onset"].notna().groupby(people["household"]).any().mean() > 0.5)
+
+
 def _has_serology(study: Study) -> bool:
     surveyed = study.cohort.seropositive + study.cohort.seronegative
     return study.lines is not None and bool(surveyed.any(axis=0).all())
@@ -108,6 +115,7 @@ def _has_estimates(study: Study) -> bool:
 
 NEEDS: dict[str, tuple[Callable[[Study], bool], str]] = {
     "dates": (_has_dates, "the dates of each person's tests"),
+    "onsets": (_has_onsets, "a day of onset in most households"),
     "serology": (_has_serology, "serology results in every group"),
     "ages": (_has_ages, "ages that can be divided at 10 and at 20 years"),
     "children": (_has_children, "the two groups adult and child"),
