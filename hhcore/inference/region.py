@@ -14,18 +14,30 @@ from hhcore.likelihood.interface import Surface
 from hhcore.workers import progress
 
 SIDES = (-1, 1)
+SLIGHT = 0.02  # an allowance below this would move a limit by under 1% of its distance
 FURTHER = 0.02  # a point of the region this far beyond a limit shows that limit to be wrong
 MOST_CLIMBS, EXACT_REACH = 6, 6.0  # towards the limit of a function of θ, and how far each may go
+
+
+def cut_off(best: Estimate, free: Flags, households: int, level: float) -> float:
+    """The deviance at which a value is rejected: z², which is 3.84 at 95%, or more in a weak fit.
+
+    Each of the k other parameters adapts a little to the noise in n households, so the deviance
+    runs larger than χ². In a linear regression it does so by a factor of about 1 + k/n, and the
+    same allowance serves here.
+    """
+    allowance = (np.count_nonzero(free & ~best.unidentified) - 1) / households
+    return normal_quantile(level) ** 2 * (1 + allowance * (best.weak and allowance > SLIGHT))
 
 
 class Region:
     """How far the region of a fit reaches in each parameter, or in any other direction."""
 
     def __init__(
-        self, best: Estimate, free: Flags, precision: Precision, seed: int, level: float
+        self, best: Estimate, free: Flags, precision: Precision, seed: int, z: float
     ) -> None:
         self.best, self.free, self.precision, self.seed = best, free, precision, seed
-        self.z = normal_quantile(level)
+        self.z = z
         lowest = best.loglik - self.z**2 / 2 - PILOT_ERROR
         self._maxima = [peak.theta for peak in best.others if peak.point.value > lowest]
 

@@ -20,7 +20,7 @@ from hhcore.inference.estimate import Estimate
 from hhcore.inference.goodness import FitCheck, check_fit
 from hhcore.inference.notes import fit_notes, limit_notes
 from hhcore.inference.profile import Limit, normal_quantile
-from hhcore.inference.region import SIDES, Region
+from hhcore.inference.region import SIDES, Region, cut_off
 from hhcore.inference.reporting import Reporting
 from hhcore.inference.saved import VERDICTS, SavedFit, write_saved
 from hhcore.inference.search import Peak, Precision
@@ -103,8 +103,13 @@ class Fit(Summarised, Reporting):
     def _series(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, index=self._parameters.names, name=name)
 
+    def cut_off(self, level: float = 0.95) -> float:
+        """The deviance at a profile limit: 3.84 at 95%, or somewhat more in a small, weak fit."""
+        return float(cut_off(self._best, self._free, self.households, level))
+
     def _region(self, level: float) -> Region:
-        region = Region(self._best, self._free, self._precision, self.seed, level)
+        z = self.cut_off(level) ** 0.5
+        region = Region(self._best, self._free, self._precision, self.seed, z)
         return self._regions.setdefault(level, region)
 
     @cached_property
@@ -306,6 +311,11 @@ class Fit(Summarised, Reporting):
             f"Log-likelihood {self.loglik:.2f} ({error}), AIC {self.aic:.1f}. "
             + ("Converged." if self.converged else "Did not converge."),
         ]
+        if self._region(level).z > normal_quantile(level) + 1e-9:
+            facts.append(
+                f"With so few households, the intervals reach to a deviance of "
+                f"{self.cut_off(level):.2f} rather than {normal_quantile(level) ** 2:.2f}."
+            )
         notes = [*self.notes, *limit_notes(self._region(level))]
         if (other := self.if_finished) is not None and self._differs_from(other):
             table.insert(2, "if finished", other._estimates_in_words().reindex(table.index))

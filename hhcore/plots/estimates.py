@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
-from scipy.special import chdtri
 
 from hhcore.errors import InputError
 from hhcore.plots.style import BLUE, GREY, LIGHT_GREY, mark_synthetic, panels, styled
@@ -165,7 +164,7 @@ def profile(fit: Any, name: str, level: float = 0.95) -> Figure:
     low, high = _scale_axis(axes, row.to_numpy(float), is_ratio, margin=0.25)
     low = max(low, -3 if name == "size_exponent" else high / 1000)
     values = (np.geomspace if is_ratio else np.linspace)(low, min(high, largest), 25)
-    cut = float(chdtri(1, 1 - level)) / 2
+    cut = fit.cut_off(level) / 2
     fall = fit.profile(name, values) - fit.loglik
     key: dict[str, Any] = {"Profile": axes.plot(fall, color=BLUE)[0]}
     key[f"Cut at −{cut:.2f}"] = axes.axhline(-cut, color=GREY, linewidth=1, linestyle="--")

@@ -70,9 +70,9 @@ def check_limits(fit, starts, seed):
         for name, limit, end in zip(space.names, limits[int(side > 0)], ends, strict=True):
             if abs(limit) < 100:
                 beyond = scipy_maximum(fit, starts, seed, **{name: sorted([limit, end])})
-                assert 2 * (fit.loglik - beyond) > CUT_OFF - 0.1, (name, side)
+                assert 2 * (fit.loglik - beyond) > fit.cut_off() - 0.1, (name, side)
                 at = fit.profile(name, [fit.confint().loc[name].iloc[int(side > 0)]]).item()
-                assert 2 * (fit.loglik - max(at, beyond)) < CUT_OFF + 0.1, (name, side)
+                assert 2 * (fit.loglik - max(at, beyond)) < fit.cut_off() + 0.1, (name, side)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -129,10 +129,10 @@ def only_children_catch_it():
     return hh.fit(table((2, 1, 1, 0, 1, 0, 14), (2, 1, 1, 1, 1, 0, 6)), fixed={DELTA: 1})
 
 
-def binomial_limits(hits, trials):
+def binomial_limits(hits, trials, cut_off):
     def beyond(chance):
         logs = stats.binom.logpmf(hits, trials, [hits / trials, chance])
-        return 2 * (logs[0] - logs[1]) - CUT_OFF
+        return 2 * (logs[0] - logs[1]) - cut_off
 
     return [optimize.brentq(beyond, hits / trials, end) for end in (1e-9, 1 - 1e-9)]
 
@@ -142,10 +142,13 @@ def test_the_cap_on_one_parameter_does_not_limit_another(only_children_catch_it)
     assert fit.at_bound.tolist() == [-1, 1, 0]
     limits = fit.confint()
     assert (limits.loc[BETA, "lower"], limits.loc[GAMMA, "upper"]) == (0, np.inf)
-    assert limits.loc[BETA, "upper"] == pytest.approx(CUT_OFF / 2 / 26, rel=0.01)
+    # One other parameter, in 20 households.
+    assert fit.cut_off() == pytest.approx(CUT_OFF * (1 + 1 / 20))
+    assert limits.loc[BETA, "upper"] == pytest.approx(fit.cut_off() / 2 / 26, rel=0.01)
+    assert "a deviance of 4.03 rather than 3.84" in fit.summary()
     assert "towards 0" in fit.summary() and "10000" not in fit.summary()
     chance = fit.transmission_probabilities().loc["adult", "child"]
-    assert chance.tolist() == pytest.approx([0.3, *binomial_limits(6, 20)], rel=0.01)
+    assert chance.tolist() == pytest.approx([0.3, *binomial_limits(6, 20, fit.cut_off())], rel=0.01)
 
 
 def test_a_bootstrap_from_a_bound_gives_no_interval(only_children_catch_it):
@@ -165,7 +168,7 @@ def test_replicates_at_a_bound_open_the_interval(cases, end, limit):
 def test_a_parameter_without_an_estimate_keeps_the_limit_that_it_has():
     """Every child was infected, so the adults' escapes fix only β × (1 + δ)."""
     fit = hh.fit(table((2, 1, 1, 1, 1, 0, 15), (2, 1, 2, 1, 1, 0, 10)))
-    lowest, highest = binomial_limits(10, 25)
+    lowest, highest = binomial_limits(10, 25, fit.cut_off())
     assert np.isnan(fit.params[BETA])
     assert fit.confint().loc[BETA].tolist() == pytest.approx([0, -np.log1p(-highest)], rel=0.01)
     assert f"0 to {-np.log1p(-highest):.2f}" in fit.summary()

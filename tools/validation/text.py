@@ -100,8 +100,8 @@ A † marks coverage outside the central 95% of what exact intervals would give.
 ## Small studies
 
 - {small}.
-- {below}. The cut-off of 3.84 is exact only in large studies, so more rows are
-  marked † here than chance would give.
+- {below}. Weak fits have a [wider cut-off](methods.md#intervals), which is approximate, so more
+  rows may be marked † here than chance would give.
 
 | Scenario | Cohorts | Parameter | Truth | Median | Open | Coverage | No estimate |
 |---|--:|---|--:|--:|--:|--:|--:|
