@@ -105,6 +105,9 @@ def test_every_option_survives_being_written_as_flags():
         **{"negative_index": "infected", "generation_time": {"mean": 3, "sd": 1.5}},
         **{"mixing": "free", "size_scaling": True, "community": "total", "detection": True},
         **{"condition_on_any_case": True, "serology_sensitivity": 0.9},
+        **{"susceptibility": "group + age", "infectivity": "1", "introduction": "C(sex)"},
+        **{"timing": True, "incubation": [0, 1, 2], "test_sensitivity": [0, 0.9, 0.5]},
+        **{"enrolment": "primary", "serology_specificity": 0.99},
         **{"fixed": {"infectivity[a=b]": 1}, "seed": 3},
         **{"draws": 500, "priors": {"beta": "gamma(2, scale=0.5)"}},
     }

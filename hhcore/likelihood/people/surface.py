@@ -20,7 +20,7 @@ from hhcore.likelihood.people.weigh import Weighed
 
 PILOT_DRAWS, PILOT_SWEEPS = 64, 8
 # For a household whose weights have a coefficient of variation of 1, in one fit or in one of many.
-DRAWS_ALONE, DRAWS_IN_A_REPLICATE = 1500, 300
+DRAWS_ALONE, DRAWS_IN_A_REPLICATE = 2700, 300
 DRAWS_PER_SWEEP, TRIES = 20, 3
 LEAST_IN_ALL = 40_000  # a small study that is fitted alone can afford this many
 LEEWAY = 2.0  # Monte Carlo error may be 8% of a standard error, which widens it by 0.3%
