@@ -97,7 +97,7 @@ def redraw_days(chain: Chain, leak: float, seen: Floats) -> None:
         while day > 0 and left >= chances[np.uint32(day)]:
             left, day = left - chances[np.uint32(day)], day - 1
         chain.t[i] = day
-    if chain.last_start >= 0 and n > 1:
+    if n > 1:
         _jump(chain, leak)
 
 
@@ -163,11 +163,16 @@ def _jump(chain: Chain, leak: float) -> None:
     """Two Metropolis steps that one change at a time would seldom make.
 
     The primary case trades days with someone; then the whole outbreak moves earlier or later.
+    With no single primary case, any two members trade days, and the start is fixed.
     """
     t, n, days, primary = chain.t, len(chain.t), chain.records.shape[1] - 1, 0
     for i in range(n):
         primary = i if t[i] < t[primary] else primary
+    if chain.last_start < 0:
+        primary = int(uniform(chain.random) * n)
     other = (primary + 1 + int(uniform(chain.random) * (n - 1))) % n
+    if chain.given[primary] or chain.given[other]:
+        return
     now = density(chain, t, leak)
     t[primary], t[other] = t[other], t[primary]
     then = density(chain, t, leak)
@@ -175,6 +180,8 @@ def _jump(chain: Chain, leak: float) -> None:
         now = then
     else:
         t[primary], t[other] = t[other], t[primary]
+    if chain.last_start < 0:
+        return
 
     shift = 1 + int(LONGEST_SHIFT * uniform(chain.random) ** 2)
     shift *= 1 if uniform(chain.random) < 0.5 else -1
