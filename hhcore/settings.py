@@ -13,7 +13,7 @@ import json
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from hhcore.reading.records import LineList
 
 RESULT_FORMAT = 1
+FORMULAS = ("susceptibility", "infectivity", "introduction")
 
 TIMING = ("incubation", "test_sensitivity", "enrolment")  # any of these implies timing
 # The options of each part of the settings, by the names of the Python arguments that they set.
@@ -83,7 +84,9 @@ class Settings:
         """The line list (None if the file is a household table) and the cohort."""
         from hhcore.cohort.read import read_study
 
-        return read_study(path, rules=Rules(**self.rules), **self.reading, **self.grouping)
+        lines, cohort = read_study(path, rules=Rules(**self.rules), **self.reading, **self.grouping)
+        formulas = {name: self.model[name] for name in FORMULAS if name in self.model}
+        return lines, _with_covariates(cohort, formulas) if formulas else cohort
 
     def make_model(self) -> "Model":
         """The model that these settings describe."""
@@ -147,6 +150,18 @@ class Settings:
                 **{name: getattr(posterior, name) for name in ("method", "converged", "notes")},
             }
         return json.dumps(result, indent=2, allow_nan=False)
+
+
+def _with_covariates(cohort: "Cohort", formulas: dict[str, str]) -> "Cohort":
+    """The cohort, whose list of columns no longer calls those of a formula unused."""
+    from hhcore.model.formulas import columns_named
+    from hhcore.reading.values import key
+
+    named = {key(column) for what, text in formulas.items() for column in columns_named(what, text)}
+    columns = cohort.columns.copy()
+    used = columns["column"].map(key).isin(named) & (columns["read_as"] == "")
+    columns.loc[used, ["read_as", "note"]] = "covariate", ""
+    return replace(cohort, account=replace(cohort.account, columns=columns))
 
 
 def _limits(result: Any) -> dict[str, list[float | None]]:

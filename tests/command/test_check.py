@@ -137,3 +137,9 @@ def test_only_a_safe_guess_enters_the_command(run, tmp_path, name, cells, offere
 def test_the_command_for_a_survey_has_a_source_of_infection(run, tmp_path):
     path = saved(tmp_path, "n_all,infected_all,count\n2,0,30\n2,1,8\n2,2,5\n")
     assert run(*last_command(run("check", path)[1]))[0] == 0
+
+
+def test_a_formula_s_column_is_not_called_unused(tmp_path):
+    path = saved(tmp_path, frame_of(LONG).assign(**{"Has jab": 1, "ward": 2}).to_csv(index=False))
+    columns = Settings(model={"infectivity": "group + Has_jab"}).read(path)[1].columns
+    assert columns["read_as"].tolist()[-2:] == ["covariate", ""]

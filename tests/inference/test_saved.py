@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -107,3 +108,17 @@ def test_other_files_are_neither_loaded_nor_overwritten(tmp_path, monkeypatch):
         fit.save(earlier)
     assert earlier.read_text() == "earlier"
     assert sorted(tmp_path.iterdir()) == [data, earlier]
+
+
+# Written by the release that brought in format 1, from 20 synthetic households. Never rewrite them.
+@pytest.mark.parametrize(
+    ("name", "beta", "limits", "households"),
+    [("counts", 0.456319, [0.110983, 1.280336], 20), ("timed", 0.288528, [0.158331, 0.483844], 19)],
+)
+def test_files_of_format_1_open_whole(name, beta, limits, households):
+    fit = hh.load_fit(Path(__file__).with_name("stored") / f"format-1-synthetic-{name}.fit")
+    assert fit.params["beta"] == pytest.approx(beta, abs=1e-6)
+    assert fit.confint().loc["beta"].tolist() == pytest.approx(limits, abs=1e-6)
+    assert (fit.households, fit.cohort.synthetic) == (households, True)
+    again = hh.loglik(fit.cohort, fit.model, fit.working_values)
+    assert again == pytest.approx(fit.loglik, abs=0.3)
