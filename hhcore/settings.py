@@ -44,7 +44,8 @@ SECTIONS = {
     "rules": tuple(rule.name for rule in fields(Rules)),
     "model": (
         *("generation_time", "mixing", "size_scaling", "community", "condition_on_any_case"),
-        *("detection", "serology_sensitivity", "serology_specificity"),
+        *("overdispersion", "detection", "specificity", "serology_sensitivity"),
+        "serology_specificity",
         *("susceptibility", "infectivity", "introduction", "timing", *TIMING),
     ),
     "posterior": ("draws", "priors"),

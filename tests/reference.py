@@ -5,6 +5,7 @@ from itertools import product
 from math import comb, exp, prod
 
 import numpy as np
+from scipy.special import roots_genlaguerre
 
 
 def binomial(k, n, p):
@@ -45,6 +46,13 @@ def enumerate_finished(size, primary, rates, outside=None):
             for outcome, probability in chains.items():
                 outcomes[outcome] += start * probability
     return dict(outcomes)
+
+
+def gamma_nodes(k, people, nodes):
+    """Gaussian quadrature over a gamma multiplier for each person: the points and their weights."""
+    x, w = roots_genlaguerre(nodes, k - 1) if k else (np.ones(1), np.ones(1))
+    for chosen in map(list, product(range(len(x)), repeat=people)):
+        yield x[chosen] / (k or 1), (w[chosen] / w.sum()).prod()
 
 
 def proportional(beta, susceptibility, infectivity):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from reference import gamma_nodes
 
 NEVER = 10_000
 
@@ -67,18 +68,26 @@ def record_chance(person, t, end, model, params):
         else:
             chance *= p * at(timing.incubation, person.onset - t) + well * u / 28
     detection = params.get(f"detection[{person.group}]", 1.0)
+    specificity, sensitive, clear = (
+        params.get(name, getattr(model, name))
+        for name in ("specificity", "serology_sensitivity", "serology_specificity")
+    )
+
+    def positive_if(findable):
+        return detection * findable + (1 - specificity) * (1 - findable)
+
     results = [result for _, result in person.tests]
     used = person.tests[: results.index(True) + 1] if True in results else person.tests
     if timing.test_sensitivity is not None and all(day is not None for day, _ in used):
         for day, result in used:
-            found = detection * at(timing.test_sensitivity, day - t)
+            found = positive_if(at(timing.test_sensitivity, day - t))
             chance *= found if result else 1 - found
     elif True in results:
-        chance *= detection * (t <= (end if used[-1][0] is None else used[-1][0]))
+        chance *= positive_if(t <= (end if used[-1][0] is None else used[-1][0]))
     elif results and not person.marked:
-        chance *= 1 - detection * infected
+        chance *= 1 - positive_if(infected)
     if person.serology is not None:
-        positive = np.where(infected, model.serology_sensitivity, 1 - model.serology_specificity)
+        positive = np.where(infected, sensitive, 1 - clear)
         chance *= positive if person.serology else 1 - positive
     return chance
 
@@ -96,19 +105,22 @@ def histories(people, starts, end, model, params, primary_chance, community):
     start, weights = t.min(axis=0), np.append(0, model.generation_time)
     chance = primary_chance[t.argmin(axis=0)]
     beta = params["beta"] * max(n - 1, 1) ** -params.get("size_exponent", 0)
-    parts = np.zeros((n, n + 1, t.shape[1]))
+    parts, escaped = np.zeros((n, n + 1, t.shape[1])), np.zeros((n + 1, t.shape[1]))
     for i, person in enumerate(people):
-        outside = community * ratio(person, params, "introduction")
+        parts[i, n] = outside = community * ratio(person, params, "introduction")
         escaped_until = np.minimum(t[i] - 1, end)
-        escaped, parts[i, n] = outside * (escaped_until - start).clip(0), outside
+        escaped[n] += outside * (escaped_until - start).clip(0)
         for j, source in enumerate(people):
             rate = beta * ratio(person, params, "susceptibility")
             rate *= ratio(source, params, "infectivity")
             parts[i, j] = rate * at(weights, t[i] - t[j])
-            escaped += rate * weights.cumsum()[(escaped_until - t[j]).clip(0, len(weights) - 1)]
-        later = (t[i] > start) & (t[i] < NEVER)
-        chance = chance * np.exp(-escaped) * np.where(later, 1 - np.exp(-parts[i].sum(axis=0)), 1)
-    return t, chance, parts
+            escaped[j] += rate * weights.cumsum()[(escaped_until - t[j]).clip(0, len(weights) - 1)]
+    later, total = (t > start) & (t < NEVER), 0
+    for multipliers, share in gamma_nodes(params.get("dispersion"), n, 6):
+        strength = np.append(multipliers, 1)
+        infected = np.where(later, 1 - np.exp(-strength @ parts), 1).prod(axis=0)
+        total = total + share * infected * np.exp(-strength @ escaped)
+    return t, chance * total, parts
 
 
 def joint(people, model, params, enrolment, end=None):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hhcore.arrays import Flags
+from hhcore.arrays import Flags, Ints
 from hhcore.cohort import unusable
 from hhcore.cohort.cases import Cases, find_cases, report_seropositive
 from hhcore.cohort.dates import Dates
@@ -105,7 +105,18 @@ def trace_outbreaks(
             ended_by_rule=dates.ended_by_rule[homes],
             unordered=dates.unordered[homes],
             count_both_ends=rules.count_both_ends,
+            unknown=unknown_in(homes) if rules.untested == "unknown" else {},
+            serology_is_apart=rules.case_definition == "test",
         )
+
+    def unknown_in(homes: Flags) -> dict[str, Ints]:
+        counts, there = {}, eligible & cases.untested & homes[home]
+        kinds = {"": there, "_seropositive": serology == 1, "_seronegative": serology == 0}
+        for kind, who in kinds.items():
+            table = np.zeros((len(labels), len(groups)), dtype=np.int64)
+            np.add.at(table, (home[there & who], group[there & who]), 1)
+            counts[f"unknown{kind}"] = table[homes]
+        return counts
 
     homes, faulty = inclusion.members() > 0, np.zeros(len(labels), dtype=bool)
     first_row = rows[np.unique(home, return_index=True)[1]]
@@ -116,7 +127,8 @@ def trace_outbreaks(
     if rules.unusable == "omit":
         inclusion.omit_households(faulty, unusable.REASON)
     outbreaks, kept = kept_so_far(), inclusion.kept
-    present, place = without_empty_reference(groups, outbreaks.group, reference, problems)
+    living = np.flatnonzero(outbreaks.to_cohort().members.any(axis=0))
+    present = without_empty_reference(groups, living, reference, problems)
     missed = kept & ~cases.positive & (serology == 1)
     report_seropositive(rows[missed], lines.header("serology"), problems)
 
@@ -140,7 +152,8 @@ def trace_outbreaks(
             lines, rules, grouping, group, cases, dates.suspected, kept, eligible, undated
         ),
         groups=present,
-        group=place,
+        group=outbreaks.group - (len(groups) - len(present)),
+        unknown={name: counts[:, -len(present) :] for name, counts in outbreaks.unknown.items()},
         notes=(*notes, *dates.notes(inclusion)),
         synthetic=lines.synthetic,
         inclusion=inclusion.table(),
@@ -173,6 +186,8 @@ def _leave_out(
     inclusion.omit_households(incomplete, f"households with a member of unknown {unknown}")
     eligible = inclusion.kept.copy()
     if rules.untested == "unknown":
+        nobody = inclusion.members(~cases.untested) == 0
+        inclusion.omit_households(nobody, "households in which nobody has a conclusive test")
         inclusion.omit_people(cases.untested, "members with no conclusive test, except from a fit")
     if rules.index_case != "none":
         inclusion.omit_households(inclusion.members() == 1, "households of one")

@@ -31,6 +31,8 @@ def describe(lines: LineList | None, cohort: Cohort, every_problem: bool = False
     if cohort.inclusion is not None:
         parts.append(cohort.inclusion.to_string())
     by_group = {"people": cohort.count @ cohort.size, "infected": cohort.count @ cohort.infected}
+    if cohort.unknown.any():
+        by_group["more, of unknown status"] = cohort.count @ cohort.unknown
     names = [f"{cohort.groups[0]} (reference)", *cohort.groups[1:]]
     return "\n\n".join([*parts, pd.DataFrame(by_group, names).to_string()])
 

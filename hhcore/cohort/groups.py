@@ -68,7 +68,7 @@ def reference_first(names: Sequence[str], reference: str | None) -> list[int]:
 
 def without_empty_reference(
     names: tuple[str, ...], group: Ints, reference: str | None, problems: Problems
-) -> tuple[tuple[str, ...], Ints]:
+) -> tuple[str, ...]:
     """Nothing can be measured against a group with no members, so the next takes its place."""
     first = int(group.min())
     if first and reference is not None:
@@ -82,7 +82,7 @@ def without_empty_reference(
             f"{quoted(names[first])} is the reference instead. If that is a surprise, check that "
             "ages are in years and not codes",
         )
-    return names[first:], group - first
+    return names[first:]
 
 
 def _checked_cuts(age_cuts: Sequence[float]) -> list[float]:

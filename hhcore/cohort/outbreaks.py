@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,9 @@ class Outbreaks:
     path: Path | None = None
     account: Account = NO_ACCOUNT
     origin: Origin | None = None
+    # The cohort's counts of those with no result, if they may have been infected.
+    unknown: dict[str, Ints] = field(default_factory=dict)
+    serology_is_apart: bool = True  # from the definition of a case
 
     @property
     def start(self) -> Floats:
@@ -81,6 +85,8 @@ class Outbreaks:
         # followed the cases would count the outcome twice: here, and again in its probability.
         by_members = size * suspects / np.maximum(infected, 1)
         weights = np.where(self.unordered[:, None], by_members, suspects)
+        cases = self.positive & self.serology_is_apart
+        unknown: dict[str, Any] = self.unknown
         return Cohort(
             groups=self.groups,
             household=self.household,
@@ -92,6 +98,9 @@ class Outbreaks:
             count=np.ones(shape[0], dtype=np.int64),
             seropositive=tally(~self.positive & (self.serology == 1)),
             seronegative=tally(~self.positive & (self.serology == 0)),
+            case_seropositive=tally(cases & (self.serology == 1)),
+            case_seronegative=tally(cases & (self.serology == 0)),
+            **unknown,
             notes=self.notes,
             synthetic=self.synthetic,
             inclusion=self.inclusion,

@@ -52,8 +52,8 @@ class Rules:
         Treat every outbreak as having run to its end. `days_range` is applied first.
     untested
         Members with no conclusive test: "omit" them, count them as "negative", or
-        "omit_household". With "unknown" the table of counts omits them, but a fit takes them as
-        members who may have been infected.
+        "omit_household". With "unknown" they are counted apart, in ``cohort.unknown``, and a fit
+        takes them as members who may have been infected.
     case_definition
         A case has a positive "test", or "either_test": a positive test or positive serology.
     negative_index

@@ -1,7 +1,7 @@
 """The cohort: what the likelihood needs to know about each household."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,11 @@ from hhcore.reading.sheet import open_sheet
 from hhcore.reading.writing import write_table
 from hhcore.wording import counted
 
+# Counts that most studies lack. A cohort that is made without them has zeros.
+OPTIONAL_FIELDS = (
+    *("unknown", "unknown_seropositive", "unknown_seronegative"),
+    *("case_seropositive", "case_seronegative"),
+)
 _ROW_FIELDS = (
     "household",
     "size",
@@ -27,7 +32,12 @@ _ROW_FIELDS = (
     "count",
     "seropositive",
     "seronegative",
+    *OPTIONAL_FIELDS,
 )
+
+
+def _nobody() -> Ints:
+    return np.zeros((0, 0), dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +50,7 @@ class Cohort(Accounted):
 
     groups: tuple[str, ...]  # the first is the reference
     household: np.ndarray  # labels, as text
-    size: Ints
+    size: Ints  # members with a result
     infected: Ints  # primary cases included
     primary: Ints
     index: Floats
@@ -55,6 +65,21 @@ class Cohort(Accounted):
     ended_by_rule: Flags | None = None  # by row: follow-up was taken to end at the last new case
     account: Account = NO_ACCOUNT  # how the file was understood: `columns`, `values`, `problems`
     origin: Origin | None = None  # the people and their tests, if it was built from a line list
+    unknown: Ints = field(default_factory=_nobody)  # further members, with no result
+    unknown_seropositive: Ints = field(default_factory=_nobody)  # their serology results
+    unknown_seronegative: Ints = field(default_factory=_nobody)
+    case_seropositive: Ints = field(default_factory=_nobody)  # and those of the infected
+    case_seronegative: Ints = field(default_factory=_nobody)
+
+    def __post_init__(self) -> None:
+        for name in OPTIONAL_FIELDS:
+            if (counts := getattr(self, name)).shape != self.size.shape and not counts.any():
+                object.__setattr__(self, name, np.zeros(self.size.shape, dtype=np.int64))
+
+    @property
+    def members(self) -> Ints:
+        """Everyone who lives there, with a result or not."""
+        return self.size + self.unknown
 
     def __len__(self) -> int:
         """The number of households, counts included."""
@@ -77,20 +102,30 @@ class Cohort(Accounted):
             f"{group}: {infected:,} of {size:,} infected"
             for group, infected, size in zip(self.groups, cases, members, strict=True)
         )
+        if unknown := int(self.count @ self.unknown.sum(axis=1)):
+            groups += f"; {unknown:,} more of unknown status"
         kind = "SYNTHETIC Cohort" if self.synthetic else "Cohort"
         heading = f"<{kind} of {counted(len(self), 'household')}; {groups}>"
         return "\n".join([heading, *(f"  {note}" for note in self.notes)])
 
-    def to_frame(self) -> pd.DataFrame:
-        """The household table. Optional columns appear only where they say something."""
-        by_group: dict[str, np.ndarray] = {"n": self.size, "infected": self.infected}
+    def to_frame(self, *, case_serology: bool = False) -> pd.DataFrame:
+        """The household table. Optional columns appear only where they say something.
+
+        Few models use the serology of those who tested positive, so a table that is made from a
+        line list has it only with `case_serology`.
+        """
+        by_group: dict[str, np.ndarray] = {"n": self.members, "infected": self.infected}
         has_index = self.index.any(axis=1)
         if has_index.any():
             by_group["index"] = self.index
         if self.primary.any() or has_index.any() != has_index.all():
             by_group["primary"] = self.primary
-        if self.seropositive.any() or self.seronegative.any():
-            by_group |= {"seropositive": self.seropositive, "seronegative": self.seronegative}
+        if self.unknown.any():
+            by_group["unknown_status"] = self.unknown
+        for whose in ["", "unknown_", *["case_"] * (case_serology or self.origin is None)]:
+            names = f"{whose}seropositive", f"{whose}seronegative"
+            if any(getattr(self, name).any() for name in names):
+                by_group |= {name: getattr(self, name) for name in names}
         columns = {
             f"{prefix}_{group}": values[:, g]
             for prefix, values in by_group.items()
@@ -99,9 +134,10 @@ class Cohort(Accounted):
         counts = {"count": self.count} if (self.count != 1).any() else {}
         return pd.DataFrame({"household": self.household, **columns, "days": self.days, **counts})
 
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
+    def to_csv(self, path: str | os.PathLike[str], *, case_serology: bool = False) -> None:
         """Save the household table so that `read_cohort` gives the same households back."""
-        write_table(self.to_frame().astype({"days": "Int64"}), path, source=self.path)
+        table = self.to_frame(case_serology=case_serology)
+        write_table(table.astype({"days": "Int64"}), path, source=self.path)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Cohort":

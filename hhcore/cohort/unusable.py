@@ -41,11 +41,11 @@ def find_unusable(
     size, infected, primary = cohort["size"], cohort["infected"], cohort["primary"]
     index, days = cohort["index"], cohort["days"]
     name = [quoted(group) for group in cohort["groups"]]
-    members = size.sum(axis=1)
-    outcomes = (size + 1.0).prod(axis=1)
+    unknown = cohort["unknown"]
+    everyone = size + unknown
+    members, outcomes = everyone.sum(axis=1), (everyone + 1.0).prod(axis=1)
     has_index, has_primary = index.any(axis=1), primary.any(axis=1)
     later_cases = infected.sum(axis=1) - np.maximum(primary.sum(axis=1), has_index)
-    serology = cohort["seropositive"] + cohort["seronegative"]
 
     check(members == 0, "no members", lambda h: "it has no members")
     check(
@@ -57,15 +57,17 @@ def find_unusable(
         (members <= MAX_MEMBERS) & (outcomes > MAX_OUTCOMES),
         f"more than {MAX_OUTCOMES:,} possible outcomes",
         lambda h: (
-            f"groups of {', '.join(map(str, size[h]))} members have {outcomes[h]:,.0f} possible "
-            f"outcomes; the limit is {MAX_OUTCOMES:,}. Use fewer groups"
+            f"groups of {', '.join(map(str, everyone[h]))} members have {outcomes[h]:,.0f} "
+            f"possible outcomes; the limit is {MAX_OUTCOMES:,}. Use fewer groups"
         ),
     )
     check(
         infected > size,
         "more infected than members",
         lambda h, g: (
-            f"more infected ({infected[h, g]}) than members ({size[h, g]}) in group {name[g]}"
+            f"more infected ({infected[h, g]}) "
+            + (f"and of unknown status ({unknown[h, g]}) " if unknown[h, g] else "")
+            + f"than members ({everyone[h, g]}) in group {name[g]}"
         ),
     )
     check(
@@ -89,14 +91,21 @@ def find_unusable(
         "both index probabilities and primary cases",
         lambda h: "it has both index probabilities and primary cases. Give one or the other",
     )
-    check(
-        (infected <= size) & (serology > size - infected),
-        "more serology results than members not counted as infected",
-        lambda h, g: (
-            f"more serology results ({serology[h, g]}) than members not counted as infected "
-            f"({size[h, g] - infected[h, g]}) in group {name[g]}"
-        ),
-    )
+
+    def check_serology(whose: str, people: Ints, who: str) -> None:
+        results = cohort[f"{whose}seropositive"] + cohort[f"{whose}seronegative"]
+        check(
+            (infected <= size) & (results > people),
+            f"more serology results than {who}",
+            lambda h, g: (
+                f"more serology results ({results[h, g]}) than {who} ({people[h, g]}) in group "
+                f"{name[g]}"
+            ),
+        )
+
+    check_serology("", size - infected, "members not counted as infected")
+    check_serology("case_", infected, "infected")
+    check_serology("unknown_", unknown, "members of unknown status")
     check(days < 0, "a negative duration", lambda h: f"the duration is negative ({days[h]:g} days)")
     check(
         days > MAX_DAYS,

@@ -237,13 +237,14 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="only households with a case were enrolled",
     )
+    add("--overdispersion", action="store_true", help="let cases differ in infectiousness")
     add("--detection", action="store_true", help="allow for infections that the tests missed")
-    add(
-        "--serology-sensitivity",
-        type=float,
-        metavar="P",
-        help="with --detection or --timing (default 1)",
-    )
+    for name, purpose in {
+        "specificity": "of the result",
+        "serology-sensitivity": "with --detection or --timing",
+        "serology-specificity": "likewise",
+    }.items():
+        add(f"--{name}", type=_accuracy, metavar="P", help=f"{purpose}; or 'estimate' (default 1)")
     add(
         "--fix",
         type=_fixed,
@@ -297,7 +298,6 @@ def _add_posterior_options(parser: argparse.ArgumentParser) -> None:
         choices=("onset", "primary", "any"),
         help="how households joined the study (default: onset, if the file has onsets)",
     )
-    add("--serology-specificity", type=float, metavar="P", help="with --timing (default 1)")
 
 
 def _number(text: str) -> float:
@@ -308,6 +308,10 @@ def _number(text: str) -> float:
     if not math.isfinite(value):
         raise argparse.ArgumentTypeError(f"{text!r} is not a number")
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+
+def _accuracy(text: str) -> float | str:
+    return text if text == "estimate" else float(_number(text))
 
 
 def _numbers(text: str) -> list[float]:

@@ -27,7 +27,7 @@ from hhcore.likelihood.counts.simulate import (
     one_row_each,
 )
 from hhcore.likelihood.suitability import check_arguments, has_primary, parameters_for
-from hhcore.model.definition import Model
+from hhcore.model.definition import ACCURACIES, Model
 from hhcore.model.parameters import Values
 from hhcore.reading.records import LineList
 from hhcore.workers import whole_number
@@ -79,6 +79,8 @@ def simulate_line_list(
             "A line list can be simulated only with a primary or index case in every household, "
             "and without infection from the community. For counts alone, use hh.simulate."
         )
+    if model.specificity != 1:
+        raise InputError("This line list has no false positives. For those, use hh.simulate.")
     groups = households.groups
     if not isinstance(reports_onset, Mapping):
         reports_onset = dict.fromkeys(groups, reports_onset)
@@ -88,7 +90,7 @@ def simulate_line_list(
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     households = replace(one_row_each(households), days=np.full(len(households), np.nan))
     parameters = parameters_for(households, model)
-    theta, size = parameters.theta(params), households.size
+    theta, size = parameters.theta(params), households.members
     home, group = np.divmod(np.repeat(np.arange(size.size), size.ravel()), len(groups))
 
     primary = draw_primary(households, rng)
@@ -104,7 +106,8 @@ def simulate_line_list(
     people = {"household": labels[home], "group": np.array(groups, dtype=object)[group]}
     if describe:
         people |= describe(pd.DataFrame(people | {"positive": found}), rng)
-    antibodies = infected & (rng.random(len(home)) < model.serology_sensitivity)
+    sensitivity, specificity = (parameters.accuracy(name, theta) for name in ACCURACIES[1:])
+    antibodies = rng.random(len(home)) < np.where(infected, sensitivity, 1 - specificity)
     people["serology"] = np.where(people.pop("surveyed", False), antibodies, np.nan)
     people["onset"] = np.where(reported, onset, np.nan)
     lines = LineList.from_frames(people, _tests(home, infected_on, onset, found, rng))

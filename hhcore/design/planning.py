@@ -56,8 +56,8 @@ def study_design(
         Left out, the households keep their own. If they have none, and the model has no infection
         from the community, every member is equally likely to be the index case.
     serology
-        With ``Model(detection=True)``, the share of households whose negative members all get a
-        serological test.
+        With ``Model(detection=True)``, the share of households whose members all get a
+        serological test. That of the cases counts only if the model uses it.
     known
         Parameters that the analysis will fix at their true values.
     effort
@@ -89,7 +89,8 @@ def _scores(model: Model, theta: Floats, free: Flags, batch: tuple[Cohort, int])
     """Simulate each household, and find the slope of its log-likelihood in each free θ."""
     cohort, rng = batch[0], np.random.default_rng(batch[1])
     outcomes = engine_for(cohort, model).simulate(theta, rng)
-    logliks = engine_for(outcomes, model).near(theta, rng, HISTORY_EFFORT).by_household
+    effort = HISTORY_EFFORT * (10 if model.overdispersion else 1)  # whose histories vary more
+    logliks = engine_for(outcomes, model).near(theta, rng, effort).by_household
     scores = np.zeros((len(outcomes), len(theta)))
     for j in np.flatnonzero(free):
         step = STEP * np.eye(len(theta))[j]
@@ -283,7 +284,7 @@ class StudyDesign(Summarised):
         facts = [
             f"{label}: " + ", ".join(map("{} {:.2f}".format, kinds.groups, share @ counts)) + "."
             for label, counts in [
-                ("Members in an average household", kinds.size),
+                ("Members in an average household", kinds.members),
                 ("Primary cases among them", kinds.primary + kinds.index),
             ]
         ]

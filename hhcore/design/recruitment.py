@@ -68,11 +68,16 @@ def recruitment(
     rows = np.flatnonzero(share)
     surveyed = rows < len(kinds.count)
     kinds = kinds.select(rows % len(kinds.count))
+    nobody = np.zeros_like(kinds.size)
     blank = replace(
         kinds,
         infected=kinds.primary,
-        seropositive=np.zeros_like(kinds.size),
+        seropositive=nobody,
         seronegative=(kinds.size - kinds.primary) * surveyed[:, None],
+        case_seronegative=kinds.primary * surveyed[:, None],
+        case_seropositive=nobody,
+        unknown_seropositive=nobody,
+        unknown_seronegative=nobody,
         notes=(),
     )
     return Recruitment(blank, share[rows])
@@ -89,6 +94,7 @@ def _from_frame(frame: pd.DataFrame) -> Cohort:
     # "Everyone infected" suits any index case, so the reader's other checks can all apply.
     outcomes = {
         f"infected_{str(name).strip()[2:]}": frame[name]
+        - frame.get(columns.get(f"unknown_status_{group}"), 0)
         for group, name in sizes.items()
         if f"infected_{group}" not in columns
     }

@@ -16,10 +16,11 @@ from hhcore.inference.estimate import SAME_LOGLIK
 from hhcore.inference.nesting import Nesting, nesting
 from hhcore.inference.result import Fit
 from hhcore.inference.summary import Summarised, Summary, make_summary
+from hhcore.likelihood.counts.results import by_class
 from hhcore.likelihood.counts.simulate import follow_up_days
 from hhcore.likelihood.people.comparison import difference_between
 from hhcore.likelihood.people.selection import study_of
-from hhcore.likelihood.suitability import has_primary, needs_people
+from hhcore.likelihood.suitability import has_primary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,13 +60,15 @@ def _difference(one: Fit, other: Fit) -> str:
     cohorts = one.cohort, other.cohort
     if (one.model.timing is None) != (other.model.timing is None):
         return "one gives the probability of dated records, and the other of outcomes alone"
-    by_person = needs_people(one.cohort, one.model) or needs_people(other.cohort, other.model)
+    by_person = one.model.by_person or other.model.by_person
     if by_person and (one.cohort.origin is None or other.cohort.origin is None):
         return "one was fitted to people, and the other to a table of counts"
     if by_person:
         reason = difference_between(*(study_of(fit.cohort, fit.model) for fit in (one, other)))
         if reason or one.model.timing is not None:
             return reason
+        if one.model.by_person != other.model.by_person and one.model.uses_serology_of_cases:
+            return "only the one with formulas knows which of the cases had which serology result"
     if set(one.cohort.groups) != set(other.cohort.groups):
         return (
             f"their groups differ ({' against '.join(', '.join(c.groups) for c in cohorts)}). Fit "
@@ -78,7 +81,15 @@ def _difference(one: Fit, other: Fit) -> str:
                 f"they were fitted to different data, of {sizes[0]:,} and {sizes[1]:,} households"
             )
         return "they were fitted to data that differ in members, cases, index cases or follow-up"
-    if _observations(one, one.model.detection) != _observations(other, other.model.detection):
+    if _observations(one, serology=True) != _observations(other, serology=True):
+        if one.model.detection == other.model.detection and (
+            one.model.uses_serology_of_cases != other.model.uses_serology_of_cases
+        ):
+            return (
+                "only one accounts for the serology of those who tested positive. Let both "
+                "estimate the same accuracies, and hold one where you want it, as in "
+                "fixed={'specificity': 1}"
+            )
         if one.model.detection and other.model.detection:
             return "they were fitted to different serology results"
         return (
@@ -98,7 +109,11 @@ def _observations(fit: Fit, serology: bool) -> Counter[tuple[float, ...]]:
     """The households that a likelihood accounts for, whatever the order of rows and groups."""
     cohort = fit.cohort
     by_group = [cohort.size, cohort.infected, cohort.primary, cohort.index.round(9)]
-    by_group += [cohort.seropositive * serology, cohort.seronegative * serology]
+    by_group += [cohort.unknown]
+    if serology:
+        by_group += list(
+            by_class(cohort, fit.model).reshape(*cohort.size.shape, 9).transpose(2, 0, 1)
+        )
     order = np.argsort(cohort.groups)
     rows = np.column_stack([follow_up_days(cohort.days), *(part[:, order] for part in by_group)])
     households: Counter[tuple[float, ...]] = Counter()

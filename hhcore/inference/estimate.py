@@ -20,6 +20,8 @@ __all__ = ["SAME_LOGLIK", "Estimate", "judge"]
 
 # A parameter that would follow one at a bound at this pace or more is there only by that bound.
 DRAGGED = 0.3
+# The dispersion follows slowly: where cases infect all or nobody, k falls only as 1 / log β.
+DISPERSION_DRAGGED = 0.02
 NO_WORSE = 0.02  # than the maximum, for a rough climb
 
 
@@ -83,8 +85,11 @@ def judge(
     covariance = inverse_information(point, free & ~held)
     push = np.where(walled, np.where(peak.theta <= lowest, -1, 1), side)
     pace = covariance @ (point.hessian * push)
-    up, down = (pace > DRAGGED).any(axis=1), (pace < -DRAGGED).any(axis=1)
-    unidentified |= (up & down) | (np.abs(pace[:, unidentified]) > DRAGGED).any(axis=1)
+    least = np.where(surface.parameters.in_block("dispersion"), DISPERSION_DRAGGED, DRAGGED)[
+        :, None
+    ]
+    up, down = (pace > least).any(axis=1), (pace < -least).any(axis=1)
+    unidentified |= (up & down) | (np.abs(pace[:, unidentified]) > least).any(axis=1)
     outward = side + pace[:, side != 0].sum(axis=1)
     side = np.where(unidentified, 0, side + up - down)
     return Estimate(

@@ -78,7 +78,12 @@ def impute(
     seeds = task_seeds(seed, whole_number("imputations", imputations, 2))
     if whole_number("bootstrap", bootstrap, 0) == 1:
         raise InputError("bootstrap must be 2 or more, or 0 for standard errors from curvature.")
-    Model(detection=True, serology_sensitivity=serology_sensitivity)  # checks its range
+    if Model(detection=True, serology_sensitivity=serology_sensitivity).estimated_accuracies:
+        raise InputError(
+            "Imputation needs a number for serology_sensitivity; hh.fit can estimate it."
+        )
+    if model.specificity != 1:
+        raise InputError("Imputation believes every positive result. For false ones, use hh.fit.")
     rules = checked_rules(rules)
     grouping = {"group_by": group_by, "reference": reference}
     outbreaks = trace_outbreaks(lines, age_cuts, rules, **grouping)

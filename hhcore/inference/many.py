@@ -36,7 +36,7 @@ def fit_many(
         parameters_for(cohort, model)
     if len({(cohort.groups, len(cohort.count)) for cohort in cohorts}) > 1:
         raise InputError("The cohorts differ in groups or in number of rows. Use hh.fit on each.")
-    parameters = parameters_for(max(cohorts, key=lambda c: c.size.sum(axis=1).max()), model)
+    parameters = parameters_for(max(cohorts, key=lambda c: c.members.sum(axis=1).max()), model)
     held = parameters.theta({} if fixed is None else fixed, complete=False)
     free, centre = np.isnan(held), parameters.theta(start, complete=False)
     centre = np.where(free, np.where(np.isnan(centre), parameters.start, centre), held)

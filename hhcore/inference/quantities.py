@@ -15,6 +15,7 @@ from hhcore.inference.derived import Quantity
 from hhcore.inference.search import FAR
 from hhcore.likelihood.counts.outcomes import one_household
 from hhcore.likelihood.counts.simulate import draw_primary, infection_days, one_row_each
+from hhcore.likelihood.dispersion import average_hazard, multipliers
 from hhcore.likelihood.evaluate import engine_for
 from hhcore.likelihood.interface import Surface
 from hhcore.limits import MAX_MEMBERS
@@ -30,20 +31,26 @@ ATTACK_EFFORT = 6.0  # about 200,000 histories, where a household has more than 
 
 
 def pairwise(parameters: Parameters, members: int | None) -> Quantity:
-    """1 − exp(−β_ij) for each source j and group i. Its interval is that of log β_ij."""
+    """1 − exp(−ξ β_ij) for each source j and group i, averaged over any multiplier ξ."""
     if members is None and parameters.model.size_scaling:
         raise InputError("With size scaling these depend on the household's size: give members.")
     members = 2 if members is None else whole_number("members", members, 2)
     if members > MAX_MEMBERS:
         raise InputError(f"members is {members}; the limit is {MAX_MEMBERS}.")
     sized = Parameters(parameters.model, parameters.groups, members)
-    by_pair = sized.design[members, : -len(sized.groups)].reshape(*sized.shape, -1)
+    groups, is_linear = len(sized.groups), not sized.model.overdispersion
+
+    def at(theta: Floats) -> Floats:
+        hazards = sized.rates(theta)[members].T
+        hazards[:groups] = average_hazard(hazards[:groups], sized.dispersion(theta))
+        return np.asarray(-np.expm1(-hazards.ravel()))
+
     return Quantity(
         pd.MultiIndex.from_product([_sources(sized), sized.groups], names=["source", "at risk"]),
-        at=lambda theta: -np.expm1(-sized.rates(theta)[members].T.ravel()),
+        at,
         to_scale=lambda chance: np.log(-np.log1p(-chance)),
         from_scale=lambda log_rate: -np.expm1(-np.exp(log_rate)),
-        weights=np.concatenate(by_pair.swapaxes(0, 1)),
+        weights=np.concatenate(sized.rate_design[members].swapaxes(0, 1)) if is_linear else None,
     )
 
 
@@ -72,7 +79,8 @@ def expected_attack_rate(
 
     # Whatever the fitted model, in one household it comes down to a rate for each pair of groups.
     sized = Parameters(parameters.model, groups, members)
-    plain = Model(generation_time=parameters.model.generation_time, mixing="free")
+    model = parameters.model
+    plain = Model(model.generation_time, mixing="free", overdispersion=model.overdispersion)
     # Without a single day of follow-up, nobody new can have been infected.
     new = np.indices(at_risk * (days != 0) + 1).reshape(len(groups), -1).T
     outcomes = one_household(size, primary, days).select(np.zeros(len(new), dtype=np.int64))
@@ -81,7 +89,8 @@ def expected_attack_rate(
 
     def at(theta: Floats) -> Floats:
         rates = sized.rates(theta)[members, :, : len(groups)].clip(max=LARGEST_VALUE)
-        logs = engine.parameters.to_theta(rates.ravel())
+        shape = [sized.dispersion(theta)] * model.overdispersion
+        logs = engine.parameters.to_theta(np.append(rates, shape))
         # The same draws serve for as long as they can, which makes the rate a smooth function.
         if not surfaces or not (surfaces[0].exact or surfaces[0].distance(logs) < FAR):
             surfaces[:] = [engine.near(logs, np.random.default_rng(seed), ATTACK_EFFORT)]
@@ -107,15 +116,16 @@ def _shares(
 ) -> Callable[[Floats], Floats]:
     """The shares as a function of θ, from at least this many `households`."""
     copies = one_row_each(cohort, math.ceil(households / len(cohort)))
-    size, primary = copies.size, draw_primary(copies, np.random.default_rng([seed, 0]))
+    size, primary = copies.members, draw_primary(copies, np.random.default_rng([seed, 0]))
     group = np.repeat(np.arange(size.size) % size.shape[1], size.ravel())
     model = parameters.model
 
     def at(theta: Floats) -> Floats:
         rng = np.random.default_rng([seed, 1])
-        days = infection_days(size, primary, copies.days, parameters, theta, rng)
+        strength = multipliers(parameters.dispersion(theta), len(group), rng)
+        days = infection_days(size, primary, copies.days, parameters, theta, rng, strength)
         rates, daily = parameters.rates(theta), model.community == "daily"
-        caused = _caused(size.sum(axis=1), group, days, rates, model.weights, daily)
+        caused = _caused(size.sum(axis=1), group, days, strength, rates, model.weights, daily)
         return caused / caused.sum() if caused.any() else caused * np.nan
 
     return at
@@ -127,7 +137,13 @@ def _sources(parameters: Parameters) -> list[str]:
 
 @kernel
 def _caused(
-    members: Ints, group: Ints, infected_on: Ints, rates: Floats, weights: Floats, daily: bool
+    members: Ints,
+    group: Ints,
+    infected_on: Ints,
+    strength: Floats,
+    rates: Floats,
+    weights: Floats,
+    daily: bool,
 ) -> Floats:
     """The expected number of infections by each source, given everyone's day of infection."""
     groups, sources = rates.shape[1:]
@@ -145,7 +161,7 @@ def _caused(
             for case in range(start, stop):
                 lag = day - infected_on[case]
                 if infected_on[case] >= 0 and 0 < lag < len(weights):
-                    hazard[group[case]] += rates[n, i, group[case]] * weights[lag]
+                    hazard[group[case]] += rates[n, i, group[case]] * weights[lag] * strength[case]
             total = hazard.sum()
             for j in range(sources):
                 caused[j] += hazard[j] / total

@@ -30,7 +30,8 @@ class Reporting(ABC):
 
         There is a row for each source and group at risk, with `estimate`, `lower` and `upper`.
         The community's row is for one day, or the whole study, as the model has it. With size
-        scaling, give the household's number of `members`.
+        scaling, give the household's number of `members`. With overdispersion it is the mean over
+        cases, 1 − (1 + β_ij / k)^−k.
         """
         return self._derived(pairwise(self._by_group(), members), level)
 

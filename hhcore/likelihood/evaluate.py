@@ -11,7 +11,7 @@ from hhcore.likelihood.counts.engine import CountEngine
 from hhcore.likelihood.counts.frequency import frequency_loglik
 from hhcore.likelihood.interface import Engine
 from hhcore.likelihood.people.engine import PeopleEngine
-from hhcore.likelihood.suitability import check_arguments, needs_people
+from hhcore.likelihood.suitability import check_arguments
 from hhcore.model.definition import Model
 from hhcore.model.parameters import Values
 from hhcore.workers import whole_number, worker_count
@@ -22,7 +22,7 @@ PAPER_SIMULATIONS = 1000
 def engine_for(cohort: Cohort, model: Model) -> Engine:
     """The engine that gives this model's likelihood for this cohort. It is chosen only here."""
     check_arguments(cohort, model)
-    return (PeopleEngine if needs_people(cohort, model) else CountEngine).of(cohort, model)
+    return (PeopleEngine if model.by_person else CountEngine).of(cohort, model)
 
 
 def simulate(cohort: Cohort, model: Model, params: Values, *, seed: int = 0) -> Cohort:

@@ -11,6 +11,7 @@ from scipy.stats import binom, hypergeom
 
 from hhcore.arrays import Floats, Ints
 from hhcore.cohort.table import Cohort
+from hhcore.errors import InputError
 from hhcore.likelihood.suitability import parameters_for
 from hhcore.model.definition import Model
 from hhcore.model.parameters import Values
@@ -49,6 +50,9 @@ def outbreak_probability(
 def reference_loglik(cohort: Cohort, model: Model, params: Values) -> float:
     """The log probability of what was recorded, summed over all that was not."""
     parameters = parameters_for(cohort, model)
+    perfect = model.specificity == model.serology_specificity == 1 and not cohort.unknown.any()
+    if model.overdispersion or model.estimated_accuracies or not perfect:
+        raise InputError("The reference has only equal cases, and results with no false positive.")
     theta = parameters.theta(params)
     rates_by_size, detection = parameters.rates(theta), parameters.detection(theta)
 

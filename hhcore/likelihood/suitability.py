@@ -25,20 +25,10 @@ def check_arguments(cohort: object, model: object) -> None:
 def parameters_for(cohort: Cohort, model: Model) -> Parameters:
     """The parameters of the counts for this cohort's groups, once its households suit the model."""
     check_arguments(cohort, model)
-    if needs_people(cohort, model):
-        raise InputError(
-            "This works only for counts: not with timing, formulas, or the rule untested='unknown'."
-        )
+    if model.by_person:
+        raise InputError("This works only for counts: not with timing or formulas.")
     check_community(cohort, model)
-    return Parameters(model, cohort.groups, int(cohort.size.sum(axis=1).max()))
-
-
-def needs_people(cohort: Cohort, model: Model) -> bool:
-    """Whether counts by group would lose something that the model or the rules ask for."""
-    origin = cohort.origin
-    if model.by_person or origin is None or origin.rules.untested != "unknown":
-        return model.by_person
-    return bool((origin.eligible & origin.cases.untested).any())
+    return Parameters(model, cohort.groups, int(cohort.members.sum(axis=1).max()))
 
 
 def check_community(cohort: Cohort, model: Model) -> None:

@@ -17,8 +17,11 @@ _CHOICES = {
     "community": (None, "daily", "total"),
     "condition_on_any_case": (False, True),
     "detection": (False, True),
+    "overdispersion": (False, True),
     "infection_probability": ("exponential", "linear"),
 }
+# Each is a number, or "estimate", which makes it a parameter of the same name.
+ACCURACIES = ("specificity", "serology_sensitivity", "serology_specificity")
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,7 +50,8 @@ class Model:
     detection
         An infection other than a primary case is found with probability ``detection[i]``.
     serology_sensitivity
-        With `detection` or `timing`, the probability that serology finds an infection.
+        With `detection` or `timing`, the probability that serology finds an infection; or
+        "estimate", which makes it a parameter.
     infection_probability
         "linear" replaces 1 − exp(−λ) by min(λ, 1), as the April 2020 Gertner report did. Only the
         simulator and the frequency likelihood support it.
@@ -64,7 +68,13 @@ class Model:
     timing
         An `hh.Timing`, to fit each person's onset and tests on their dates instead of counts.
     serology_specificity
-        With `timing`, the probability that serology is negative in someone not infected.
+        Likewise, the probability that serology is negative in someone not infected.
+    overdispersion
+        Multiply each case's rates by their own draw from a gamma distribution with mean 1 and shape
+        ``dispersion``. The smaller that is, the more of the infections a few cases cause.
+    specificity
+        The probability that the result is negative in someone not infected, or "estimate". Primary
+        cases are taken to be true cases.
     """
 
     generation_time: Sequence[float] | Floats | str = field(default_factory=gamma_generation_time)
@@ -73,14 +83,16 @@ class Model:
     community: str | None = None
     condition_on_any_case: bool = False
     detection: bool = False
-    serology_sensitivity: float = 1.0
+    serology_sensitivity: float | str = 1.0
     infection_probability: str = "exponential"
     tied: Sequence[Sequence[str]] = ()
     susceptibility: str = "group"
     infectivity: str = "group"
     introduction: str | None = None
     timing: Timing | None = None
-    serology_specificity: float = 1.0
+    serology_specificity: float | str = 1.0
+    overdispersion: bool = False
+    specificity: float | str = 1.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.generation_time, str):
@@ -96,10 +108,13 @@ class Model:
             if getattr(self, name) not in choices:
                 allowed = " or ".join(map(repr, choices))
                 raise InputError(f"{name} must be {allowed}, not {getattr(self, name)!r}.")
-        for name in ("serology_sensitivity", "serology_specificity"):
+        for name in ACCURACIES:
             chance = getattr(self, name)
-            if not isinstance(chance, int | float) or not 0 < chance <= 1:
-                raise InputError(f"{name} must be above 0 and at most 1, not {chance!r}.")
+            is_chance = isinstance(chance, int | float) and 0 < chance <= 1
+            if not is_chance and not (isinstance(chance, str) and chance == "estimate"):
+                raise InputError(
+                    f"{name} must be above 0 and at most 1, or 'estimate'; not {chance!r}."
+                )
         if self.timing is not None and not isinstance(self.timing, Timing):
             raise InputError(f"timing must be made by hh.Timing(...), not {self.timing!r}.")
         for name, formula in self.formulas.items():
@@ -116,8 +131,8 @@ class Model:
                 "serology_sensitivity has no effect without detection=True.",
             ),
             (
-                self.serology_specificity != 1 and not timed,
-                "serology_specificity needs timing=hh.Timing().",
+                self.serology_specificity != 1 and not self.detection and not timed,
+                "serology_specificity has no effect without detection=True.",
             ),
             (
                 self.estimates_generation_time and not timed,
@@ -156,6 +171,15 @@ class Model:
     def by_person(self) -> bool:
         """Whether the model needs each person's records, rather than counts by group."""
         return self.formulas != {"susceptibility": "group", "infectivity": "group"}
+
+    @property
+    def estimated_accuracies(self) -> list[str]:
+        return [name for name in ACCURACIES if getattr(self, name) == "estimate"]
+
+    @property
+    def uses_serology_of_cases(self) -> bool:
+        """Without timing, it matters only if a case may be false, or it is to measure serology."""
+        return self.detection and (self.specificity != 1 or self.serology_sensitivity == "estimate")
 
     @property
     def estimates_generation_time(self) -> bool:

@@ -16,7 +16,7 @@ from scipy.special import expit, logit
 
 from hhcore.arrays import Flags, Floats
 from hhcore.errors import InputError
-from hhcore.model.definition import Model
+from hhcore.model.definition import ACCURACIES, Model
 
 Values: TypeAlias = Mapping[str, float] | pd.Series
 
@@ -24,6 +24,7 @@ Values: TypeAlias = Mapping[str, float] | pd.Series
 LOG_ZERO = -1e4
 LARGEST_VALUE = 1e6
 LARGEST_EXPONENT = 10.0
+DISPERSIONS = 1e-12, 1e8  # beyond these, rounding would swamp the little that still changes
 
 
 class Kind(NamedTuple):
@@ -42,6 +43,10 @@ KINDS = {
     "size_exponent": Kind("linear", -3.0, 0.0, 5.0),
     "community": Kind("log", 1e-8, 0.02, 1e2),
     "detection": Kind("logit", 1e-4, 0.7, 1 - 1e-6),
+    "dispersion": Kind("log", 1e-3, 1.0, 1e5),
+    "specificity": Kind("logit", 1e-4, 0.99, 1 - 1e-7),
+    "serology_sensitivity": Kind("logit", 1e-4, 0.85, 1 - 1e-6),
+    "serology_specificity": Kind("logit", 1e-4, 0.99, 1 - 1e-7),
     "introduction": Kind("log", 1e-4, 1.0, 1e4),
     "symptomatic": Kind("logit", 1e-4, 0.6, 1 - 1e-6),
     "unrelated_onset": Kind("logit", 1e-6, 0.02, 0.99),
@@ -91,6 +96,27 @@ class ParameterSpace:
     def in_block(self, name: str) -> Flags:
         """Which places of θ belong to this block; none if the model lacks it."""
         return np.isin(np.arange(len(self.names)), self.positions.get(name, []))
+
+    def effect(self, block: str) -> Floats:
+        """A row for each parameter of the block, with a 1 at its place in θ."""
+        return np.eye(len(self.names))[self.positions.get(block, np.empty(0, int))]
+
+    def dispersion(self, theta: Floats) -> float:
+        """The shape k of each case's multiplier; infinite if all cases are alike."""
+        if not self.model.overdispersion:
+            return math.inf
+        return math.exp(theta[self.positions["dispersion"][0]].clip(*np.log(DISPERSIONS)))
+
+    def accuracy(self, name: str, theta: Floats) -> float:
+        """One of the ACCURACIES, whether the model gives it or estimates it."""
+        if name in self.positions:
+            return float(expit(theta[self.positions[name][0]]))
+        return float(getattr(self.model, name))
+
+    def spread_between(self, theta: Floats, other: Floats) -> float:
+        """How far the dispersion moves, on a scale that is like that of a log rate."""
+        one, two = (math.log1p(1 / max(self.dispersion(at), 1e-3)) for at in (theta, other))
+        return abs(one - two)
 
     def values(self, theta: Floats) -> Floats:
         """From θ (along the last axis) to the scale on which parameters are reported."""
@@ -144,6 +170,12 @@ class ParameterSpace:
         return self.to_theta(np.array([given.get(name, math.nan) for name in self.names]))
 
 
+def shared_blocks(model: Model) -> list[Block]:
+    """The parameters that are the same for everyone, in either engine."""
+    blocks = [Block("dispersion")] if model.overdispersion else []
+    return blocks + [Block(name) for name in model.estimated_accuracies]
+
+
 def count_blocks(model: Model, groups: tuple[str, ...]) -> list[Block]:
     """The parameters that `model` has for counts in these groups."""
     if model.mixing == "free":
@@ -154,7 +186,8 @@ def count_blocks(model: Model, groups: tuple[str, ...]) -> list[Block]:
         blocks += [Block("infectivity", groups[1:])]
     blocks += [Block("size_exponent")] if model.size_scaling else []
     blocks += [Block("community")] if model.community else []
-    return blocks + ([Block("detection", groups)] if model.detection else [])
+    blocks += [Block("detection", groups)] if model.detection else []
+    return blocks + shared_blocks(model)
 
 
 class Parameters(ParameterSpace):
@@ -162,9 +195,10 @@ class Parameters(ParameterSpace):
 
     Every variant of the model is linear in θ:
 
-        (log rates, logit detection) in a household of n  =  design[n] @ θ
+        (log rates, log dispersion, logits of chances) in a household of n  =  design[n] @ θ
 
-    so the kernels know only rates, and one matrix carries their derivatives back to θ.
+    so the kernels know only rates, and one matrix carries their derivatives back to θ. The chances
+    are each group's detection, and then any accuracy that is estimated.
     """
 
     def __init__(self, model: Model, groups: tuple[str, ...], largest: int) -> None:
@@ -173,13 +207,8 @@ class Parameters(ParameterSpace):
         count, free_mixing = len(groups), model.mixing == "free"
         self.shape = (count, count + (model.community is not None))
         rates = np.zeros((largest + 1, *self.shape, len(self.names)))
-        detection = np.zeros((largest + 1, count, len(self.names)))
         household, outside = rates[:, :, :count], rates[:, :, count:]
-
-        def effect(block: str) -> Floats:
-            """A row for each parameter of the block, with a 1 at its place in θ."""
-            return np.eye(len(self.names))[self.positions.get(block, np.empty(0, int))]
-
+        effect = self.effect
         if free_mixing:
             household += effect("beta").reshape(count, count, -1)
         else:
@@ -193,25 +222,33 @@ class Parameters(ParameterSpace):
             household -= np.log(others)[:, None, None, None] * effect("size_exponent")
         if model.community:
             outside += effect("community")
-        if model.detection:
-            detection += effect("detection")
-        self.design = np.hstack([rates.reshape(largest + 1, -1, len(self.names)), detection])
+        self.rate_design = rates
+        detection = effect("detection") if model.detection else np.zeros((count, len(self.names)))
+        self.chance_design = np.vstack([detection, *map(effect, ACCURACIES)])
+        rest = np.vstack([effect("dispersion"), self.chance_design])
+        flat = rates.reshape(largest + 1, -1, len(self.names))
+        self.design = np.hstack([flat, np.broadcast_to(rest, (largest + 1, *rest.shape))])
+        self._rate_rows = flat.reshape(-1, len(self.names))
 
     def rates(self, theta: Floats) -> Floats:
         """β[n, i, j], from source j to a susceptible in group i in a household of n."""
-        logs = self.design[:, : -len(self.groups)] @ theta
-        return np.exp(logs).reshape(-1, *self.shape)
+        return np.exp(self._rate_rows @ theta).reshape(-1, *self.shape)
+
+    def chances(self, theta: Floats) -> Floats:
+        """Each group's detection, and then any accuracy that is estimated."""
+        chances = expit(self.chance_design @ theta)
+        if not self.model.detection:
+            chances[: len(self.groups)] = 1
+        return np.asarray(chances)
 
     def detection(self, theta: Floats) -> Floats:
         """The probability that a secondary infection is found, by group."""
-        if not self.model.detection:
-            return np.ones(len(self.groups))
-        return expit(self.design[0, -len(self.groups) :] @ theta)
+        return self.chances(theta)[: len(self.groups)]
 
     def distance(self, theta: Floats, other: Floats) -> float:
         """The largest change in any log rate, among rates that are neither nil nor overwhelming."""
-        logs = (self.design[:, : -len(self.groups)] @ np.array([theta, other]).T).clip(-9, 4)
-        return float(np.abs(logs[..., 0] - logs[..., 1]).max())
+        logs = (self._rate_rows @ np.array([theta, other]).T).clip(-9, 4)
+        return max(float(np.abs(logs[:, 0] - logs[:, 1]).max()), self.spread_between(theta, other))
 
     def theta(self, params: Values, *, complete: bool = True) -> Floats:
         given = self.by_name(params)

@@ -79,7 +79,8 @@ def parse_household_table(sheet: Sheet) -> tuple[dict[str, Any], Flags]:
     fields = {
         "groups": tuple(groups),
         "household": _labels(found, sheet),
-        "size": size,
+        "size": size - counts["unknown_status"],
+        "unknown": counts.pop("unknown_status"),
         **counts,
         "index": index,
         "days": days,

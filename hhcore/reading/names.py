@@ -48,7 +48,10 @@ _SL4HM = {
     "idnexcaseisadultprob": "index_adult",  # misspelt so in the authors' file
     "indexcaseisadultprob": "index_adult",
 }
-BY_GROUP = ("n", "infected", "index", "primary", "seropositive", "seronegative")
+BY_GROUP = (
+    *("n", "infected", "index", "primary", "seropositive", "seronegative", "unknown_status"),
+    *("unknown_seropositive", "unknown_seronegative", "case_seropositive", "case_seronegative"),
+)
 _BY_GROUP = re.compile(rf"({'|'.join(BY_GROUP)})[_ .-] ?(.+)")
 _VISIT = "(?:v|visit|wave|round)"
 _NUMBERED = {

@@ -23,7 +23,7 @@ from hhcore.inference.goodness import SIGNIFICANT, FitCheck
 from hhcore.inference.result import Fit
 from hhcore.inference.summary import Summary, make_summary
 from hhcore.likelihood.evaluate import engine_for
-from hhcore.likelihood.suitability import has_primary, needs_people
+from hhcore.likelihood.suitability import has_primary
 from hhcore.model.definition import Model
 from hhcore.model.timing import Timing
 from hhcore.plots.estimates import ACROSS, RATIOS, estimates_of, has_a_limit
@@ -121,7 +121,7 @@ def with_variants(chosen: Fit) -> dict[str, Fit]:
     """The chosen fit, then each variant that these data can tell from it."""
     cohort, model, fits = chosen.cohort, chosen.model, {AS_CHOSEN: chosen}
     refit = partial(quiet_fit, fixed=chosen.fixed, seed=chosen.seed)  # the report has the notes
-    sizes = np.unique(cohort.size.sum(axis=1))
+    sizes = np.unique(cohort.members.sum(axis=1))
     if len(sizes[sizes > 1]) > 1 and "size_exponent" not in chosen.fixed:
         label = "Same rate at any size" if model.size_scaling else "Rate varies with size"
         fits[label] = refit(cohort, replace(model, size_scaling=not model.size_scaling))
@@ -171,7 +171,7 @@ def names_by_figure(fit: Fit) -> list[list[str]]:
 
 def typical_size(cohort: Cohort) -> int:
     """The median number of members, and at least the two that transmission needs."""
-    return max(2, int(np.median(np.repeat(cohort.size.sum(axis=1), cohort.count))))
+    return max(2, int(np.median(np.repeat(cohort.members.sum(axis=1), cohort.count))))
 
 
 def most_fit_to_quote(fits: Mapping[str, Fit]) -> str:
@@ -185,7 +185,7 @@ def most_fit_to_quote(fits: Mapping[str, Fit]) -> str:
 def checked(fits: Mapping[str, Fit], seed: int) -> dict[str, FitCheck]:
     """The test of the chosen fit and of the one to quote, with fewer replicates if each is slow."""
     replicates = int(np.clip(400_000 // len(fits[AS_CHOSEN].cohort), 40, 200))
-    replicates = 40 if needs_people(fits[AS_CHOSEN].cohort, fits[AS_CHOSEN].model) else replicates
+    replicates = 40 if fits[AS_CHOSEN].model.by_person else replicates
     labels = dict.fromkeys([AS_CHOSEN, most_fit_to_quote(fits)])
     return {label: fits[label].check(replicates, seed=seed) for label in labels}
 
@@ -299,7 +299,7 @@ def variant_notes(fits: Mapping[str, Fit]) -> list[str]:
 
 def chances(fit: Fit) -> pd.DataFrame | None:
     """The chance that one case infects one housemate, where the members of a group are alike."""
-    if needs_people(fit.cohort, fit.model):
+    if fit.model.by_person:
         say("This fit follows each person, so no such chance is given by group.")
         return None
     members = typical_size(fit.cohort)

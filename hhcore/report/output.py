@@ -31,7 +31,7 @@ def literal(text: object) -> str:
 
 def banner(cohort: Cohort, name: str) -> None:
     """Show which data a notebook is about, or in red that they are made up."""
-    counts = f"{cohort.count @ cohort.size.sum(axis=1):,} people in {len(cohort):,} households"
+    counts = f"{cohort.count @ cohort.members.sum(axis=1):,} people in {len(cohort):,} households"
     colour, heading, text = BLUE, "Data:", f"{name}, {counts}."
     if cohort.synthetic:
         colour, heading = RED, "SYNTHETIC DATA."

@@ -61,7 +61,7 @@ def write_report(file: Path | None, out: Path, settings: Settings) -> Path:
             scratch = {name: stack.enter_context(written_whole(out / name)) for name in FILES}
             scratch["report.html"].write_text(html, "utf-8")
             write_notebook(notebook, scratch["report.ipynb"])
-            cohort.to_csv(scratch["households.csv"])
+            cohort.to_csv(scratch["households.csv"], case_serology=fit.model.uses_serology_of_cases)
             scratch["result.json"].write_text(result + "\n", "utf-8")
             for path, picture in figures.items():
                 picture.save(stack.enter_context(written_whole(path)))

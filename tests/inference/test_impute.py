@@ -133,14 +133,14 @@ def test_other_groupings_and_models(lines):
 
 
 def test_failed_fits_are_counted_and_left_out(lines, monkeypatch):
-    fit_each = replicates._fit_each
+    fit_each = replicates.fit_each
 
     def first_fails(*arguments, **options):
         fits = fit_each(*arguments, **options)
         fits.converged[0], fits.theta[0], fits.error[0] = False, np.nan, np.nan
         return fits
 
-    monkeypatch.setattr(replicates, "_fit_each", first_fails)
+    monkeypatch.setattr(replicates, "fit_each", first_fails)
     with pytest.warns(hh.FitWarning, match="1 of 4 imputations did not converge.* 3 bootstrap"):
         result = hh.impute(lines, imputations=4, bootstrap=10, fixed={DELTA: 1.0})
     assert result.failed == 1 and "of which 1 failed" in result.summary()

@@ -31,6 +31,10 @@ VALUES = {
     "unrelated_onset": 0.05,
     "generation_mean": 4.0,
     "generation_sd": 2.5,
+    "dispersion": 0.6,
+    "specificity": 0.93,
+    "serology_sensitivity": 0.8,
+    "serology_specificity": 0.95,
 }
 ILL = Person(onset=3, tests=[(4, True), (9, False)], marked=True, dose=1)
 HOUSEHOLDS = [
@@ -82,7 +86,11 @@ def assert_agrees(surface, theta, exact):
 
 
 SEROLOGY = {"serology_sensitivity": 0.9, "serology_specificity": 0.97}
+ESTIMATED = dict.fromkeys(["specificity", *SEROLOGY], "estimate")
 RECORDS = {
+    "false positives": (HOUSEHOLDS, {"specificity": 0.9, **SEROLOGY}, None),
+    "estimated accuracies": (HOUSEHOLDS, {"curve": CURVE, "detection": True, **ESTIMATED}, None),
+    "overdispersion": (HOUSEHOLDS, {"curve": CURVE, "overdispersion": True, **SEROLOGY}, None),
     "perfect tests": (without(HOUSEHOLDS, serology=True), {}, None),
     "a curve and serology": (HOUSEHOLDS, {"curve": CURVE, **SEROLOGY}, None),
     "a curve and detection": (HOUSEHOLDS, {"curve": CURVE, "detection": True}, None),
@@ -128,9 +136,10 @@ def test_the_monte_carlo_error_is_what_other_seeds_give():
     assert seen / np.sqrt(claimed) == pytest.approx(1, abs=0.4)
 
 
+@pytest.mark.parametrize("more", [{}, {"overdispersion": True, **ESTIMATED}])
 @pytest.mark.parametrize("generation_time", [GENERATION, "estimate"])
-def test_derivatives_are_those_of_the_value(generation_time):
-    options = {"community": "daily", "detection": True, "generation_time": generation_time}
+def test_derivatives_are_those_of_the_value(generation_time, more):
+    options = {"community": "daily", "detection": True, "generation_time": generation_time, **more}
     engine, _, theta = prepared(HOUSEHOLDS, model_of("onset", CURVE, **options))
     surface = engine.pilot(theta, np.random.default_rng(0), 1)
     point, step = surface.at(theta), 1e-4
@@ -173,9 +182,9 @@ def undated_study(seed, marks):
                     "household": h,
                     "person": k,
                     "age": rng.choice([8, 40]),
-                    "result": "positive" if case else "negative",
+                    "result": "positive" if case else rng.choice(["negative", None], p=[0.8, 0.2]),
                     "test_day": rng.integers(9),
-                    "serology": None if case else rng.choice(["positive", "negative", None]),
+                    "serology": rng.choice(["positive", "negative", None]),
                     "index_case": int(marks and k <= h % 2),
                 }
             )
@@ -192,6 +201,15 @@ def undated_study(seed, marks):
         (True, {"finished": True}, {"community": "total", "mixing": "free"}),
         (False, {"index_case": "none"}, {"community": "total"}),
         (False, {}, {"detection": True, "serology_sensitivity": 0.8}),
+        (False, {"untested": "unknown"}, {}),
+        (True, {"untested": "unknown"}, {"overdispersion": True, "specificity": 0.9}),
+        (False, {"finished": True}, {"overdispersion": True, "size_scaling": True}),
+        (False, {}, {"overdispersion": True, "community": "daily"}),
+        (
+            False,
+            {"index_case": "none", "untested": "unknown"},
+            {"community": "total", "detection": True, "overdispersion": True, **ESTIMATED},
+        ),
     ],
 )
 def test_without_timing_it_agrees_with_the_counts(marks, rules, options):

@@ -49,10 +49,9 @@ class Bank:
         self.finished = cells.days == FINISHED
         self._remembered: tuple[Floats, CellValues] | None = None
         examples = one_cell_per_table(cells)
-        sources = parameters.shape[1]
-        rows = numbers_per_history(examples.new, sources)
+        rows = self._numbers_per_history(examples)
 
-        possible = np.where(draws == 0, 0, history_count(examples))
+        possible = np.where(draws == 0, 0, self.history_count(examples))
         needed = 8 * (rows * np.minimum(draws, possible)).sum()
         self.full = bool(needed > MOST_BYTES)
         draws = np.maximum(draws * min(1, MOST_BYTES / max(needed, 1)), FEWEST_DRAWS)
@@ -60,7 +59,7 @@ class Bank:
         rounded = 2 ** np.log2(np.minimum(draws, MOST_DRAWS)).round()
         listed = possible <= np.maximum(draws, rounded)
         histories = np.where(listed, possible, rounded).astype(np.int64)
-        self._tables = empty_tables(examples.new, sources, histories)
+        self._tables = empty_tables(examples.new, rows, histories)
         stored = rows * histories
 
         # From here on, everything is by cell.
@@ -79,7 +78,28 @@ class Bank:
             listed, rates, daily, daily.cumsum(), _sobol_points(), shifts, first_shift
         )
         shares = self._shares(np.flatnonzero(histories), DRAWING_COST * stored)
+        self._fill(shares, examples, sampler)
+
+    @staticmethod
+    def history_count(cells: Cells) -> Floats:
+        """How many histories each cell has: the ways to spread each group's cases over the days."""
+        days = np.maximum(cells.days, 1)[:, None]
+        ways = comb(days + cells.new - 1, cells.new).round().prod(axis=1)
+        return np.where(cells.days == FINISHED, 0.0, ways)
+
+    def _numbers_per_history(self, cells: Cells) -> Ints:
+        return numbers_per_history(cells.new, self.parameters.shape[1])
+
+    def _fill(self, shares: list[Ints], examples: Cells, sampler: Sampler) -> None:
         share_out(fill_tables, shares, examples, sampler, self._tables)
+
+    def _sum_finished(self, shares: list[Ints], theta: Floats, out: CellValues) -> None:
+        rates = self.parameters.rates(theta)
+        share_out(finished_probabilities, shares, self.cells, self._plan, rates, out)
+
+    def _weigh(self, shares: list[Ints], theta: Floats, out: CellValues) -> None:
+        rates = self.parameters.rates(theta)
+        share_out(weigh_histories, shares, self.cells, self._tables, rates, out)
 
     @cached_property
     def _plan(self) -> tuple[Reaches, Ints]:
@@ -103,8 +123,8 @@ class Bank:
         """The chosen cells' log probabilities at `theta`. Other cells' entries are meaningless."""
         if derivatives and not noise and self._remembered and (theta == self._remembered[0]).all():
             return self._remembered[1]
-        rates = self.parameters.rates(theta)
-        count, dims = len(self.finished), rates[0].size if derivatives else 0
+        (groups, sources), count = self.parameters.shape, len(self.finished)
+        dims = groups * sources + self.parameters.model.overdispersion if derivatives else 0
         out = CellValues(
             np.empty(count),
             np.empty((count, dims)),
@@ -114,11 +134,9 @@ class Bank:
         )
         finished = self.finished[chosen]
         if finished.any():
-            shares = self._shares(chosen[finished], self._work)
-            share_out(finished_probabilities, shares, self.cells, self._plan, rates, out)
+            self._sum_finished(self._shares(chosen[finished], self._work), theta, out)
         if not finished.all():
-            shares = self._shares(chosen[~finished], self._work)
-            share_out(weigh_histories, shares, self.cells, self._tables, rates, out)
+            self._weigh(self._shares(chosen[~finished], self._work), theta, out)
         return out
 
 
@@ -126,13 +144,6 @@ def one_cell_per_table(cells: Cells) -> Cells:
     """A cell to stand for each table of histories, in the tables' order."""
     example = np.unique(cells.table, return_index=True)[1]
     return Cells(*(field[example] for field in cells))
-
-
-def history_count(cells: Cells) -> Floats:
-    """How many histories each cell has: the ways to spread each group's cases over the days."""
-    days = np.maximum(cells.days, 1)[:, None]
-    ways = comb(days + cells.new - 1, cells.new).round().prod(axis=1)
-    return np.where(cells.days == FINISHED, 0.0, ways)
 
 
 @cache

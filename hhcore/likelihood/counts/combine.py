@@ -1,12 +1,12 @@
 """From cells to households: the log of each weighted sum, with its derivatives.
 
 A pattern's probability is Σ_t exp(l_t), where a term's l_t is its log weight, plus its cell's log
-probability, plus the log chance of finding and missing its infections. Call a term's fraction of
+probability, plus the log chance of its right and wrong results. Call a term's fraction of
 the sum its *share*, and ∇l_t its *score*. With means weighted by share, the log of the sum has
 
     gradient = mean score,    Hessian = mean of ∇²l_t + covariance of the scores
 
-Derivatives are with respect to the log rates, then the logits of detection.
+Derivatives are with respect to what the cells depend on, then the logits of the chances.
 """
 
 import math
@@ -44,7 +44,7 @@ def combine_terms(
     counts: Floats,
     terms: Terms,
     members: Ints,
-    detection: Floats,
+    chances: Floats,
     cells: CellValues,
     sizes: int,
 ) -> Combined:
@@ -53,7 +53,7 @@ def combine_terms(
     If the cells have no derivatives, nor has the result.
     """
     rates, count = cells.slope.shape[1], len(terms.cell)
-    dims = rates + len(detection) if rates else 0
+    dims = rates + len(chances) if rates else 0
     out = Combined(
         logs=np.empty(len(patterns)),
         gradient=np.zeros((sizes, dims)),
@@ -62,7 +62,7 @@ def combine_terms(
         gradient_response=np.empty((count, dims)),
     )
     room = _Room(np.empty(count), np.empty(dims), np.empty(dims))
-    _combine(patterns, counts, terms, members, detection, cells, out, room)
+    _combine(patterns, counts, terms, members, chances, cells, out, room)
     return out
 
 
@@ -72,7 +72,7 @@ def _combine(
     counts: Floats,
     terms: Terms,
     members: Ints,
-    detection: Floats,
+    chances: Floats,
     cells: CellValues,
     out: Combined,
     room: _Room,
@@ -81,7 +81,7 @@ def _combine(
     rates, dims = slope.shape[1], len(mean)
     for n in range(len(patterns)):
         first, stop = terms.first[patterns[n]], terms.first[patterns[n] + 1]
-        log_sum = _add_up(terms, first, stop, cells.value, detection, share)
+        log_sum = _add_up(terms, first, stop, cells.value, chances, share)
 
         # The pattern's part is f(log_sum). Usually f(x) = x, but conditioning on a case divides by
         # 1 − P(none found), and then f(x) = −log(1 − exp(x)).
@@ -94,14 +94,14 @@ def _combine(
         for d in range(dims):
             mean[d] = 0.0
             for t in range(first, stop):
-                mean[d] += share[t] * _score(terms, t, d, slope, detection)
+                mean[d] += share[t] * _score(terms, t, d, slope, chances)
         for t in range(first, stop):
             cell = terms.cell[t]
             size, households = members[cell], counts[n] * share[t]
             weight = households * f_slope
             out.value_response[t] = share[t] * f_slope
             for d in range(dims):
-                excess[d] = _score(terms, t, d, slope, detection) - mean[d]
+                excess[d] = _score(terms, t, d, slope, chances) - mean[d]
                 out.gradient[size, d] += weight * mean[d]
                 out.gradient_response[t, d] = share[t] * (f_slope * excess[d] + f_curve * mean[d])
             for d in range(dims):
@@ -111,8 +111,8 @@ def _combine(
                         row[e] += weight * cells.curve[cell, d, e]
                 else:
                     i = d - rates
-                    infected = terms.found[t, i] + terms.missed[t, i]
-                    row[d] -= weight * infected * detection[i] * (1 - detection[i])
+                    results = terms.right[t, i] + terms.wrong[t, i]
+                    row[d] -= weight * results * chances[i] * (1 - chances[i])
                 scatter, outer = weight * excess[d], households * f_curve * mean[d]
                 if scatter != 0 or outer != 0:  # both vanish for the usual pattern, of one term
                     for e in range(dims):
@@ -121,17 +121,17 @@ def _combine(
 
 @step
 def _add_up(
-    terms: Terms, first: int, stop: int, value: Floats, detection: Floats, share: Floats
+    terms: Terms, first: int, stop: int, value: Floats, chances: Floats, share: Floats
 ) -> float:
     """The log of the sum of the terms from `first` up to `stop`. Each one's share is filled in."""
     top, total = -1e300, 0.0  # the largest l_t is set aside, so that nothing underflows
     for t in range(first, stop):
         log = terms.log_weight[t] + value[terms.cell[t]]
-        for i in range(len(detection)):
-            if terms.found[t, i] > 0 and detection[i] < 1:
-                log += terms.found[t, i] * math.log(detection[i])
-            if terms.missed[t, i] > 0:
-                log += terms.missed[t, i] * math.log1p(-detection[i])
+        for i in range(len(chances)):
+            if terms.right[t, i] > 0 and chances[i] < 1:
+                log += terms.right[t, i] * math.log(chances[i])
+            if terms.wrong[t, i] > 0:
+                log += terms.wrong[t, i] * math.log1p(-chances[i])
         share[t], top = log, max(top, log)
     for t in range(first, stop):
         share[t] = math.exp(share[t] - top)
@@ -142,9 +142,9 @@ def _add_up(
 
 
 @step
-def _score(terms: Terms, t: int, d: int, slope: Floats, detection: Floats) -> float:
+def _score(terms: Terms, t: int, d: int, slope: Floats, chances: Floats) -> float:
     """Entry d of term t's score."""
     i = d - slope.shape[1]
     if i < 0:
         return slope[terms.cell[t], d]
-    return terms.found[t, i] - (terms.found[t, i] + terms.missed[t, i]) * detection[i]
+    return terms.right[t, i] - (terms.right[t, i] + terms.wrong[t, i]) * chances[i]

@@ -63,7 +63,9 @@ class CountEngine(Engine):
         cases = cohort.infected + cohort.seropositive * parameters.model.detection
         nobody = (cases.sum(axis=1) == primary_count(cohort)).all()
         everybody = (cohort.infected == cohort.size).all()
-        if nobody == everybody or not free[rates].all() or parameters.model.mixing == "free":
+        model = parameters.model
+        in_doubt = model.specificity != 1 or model.serology_specificity != 1 or cohort.unknown.any()
+        if nobody == everybody or not free[rates].all() or model.mixing == "free" or in_doubt:
             return super().foregone(start, free)
         start = np.where(rates, parameters.lowest if nobody else parameters.highest, start)
         start = np.where(free & parameters.in_block("detection"), parameters.highest, start)
@@ -75,12 +77,14 @@ class CountEngine(Engine):
             gaps.append("There are no secondary cases.")
         elif (cohort.infected == cohort.size).all():
             gaps.append("Everyone was infected.")
-        for group, size, cases in zip(cohort.groups, cohort.size.T, cohort.infected.T, strict=True):
+        for group, size, cases in zip(
+            cohort.groups, cohort.members.T, cohort.infected.T, strict=True
+        ):
             if not size.any():
                 gaps.append(f"Group '{group}' has no members.")
             elif not cases.any():
                 gaps.append(f"Group '{group}' has no cases.")
-        if len(cohort.groups) > 1 and ((cohort.size > 0).sum(axis=1) == 1).all():
+        if len(cohort.groups) > 1 and ((cohort.members > 0).sum(axis=1) == 1).all():
             gaps.append(
                 "No household has members of two groups, so a group has one effect, on the rate in "
                 "its households: catching an infection cannot be told from passing it on."

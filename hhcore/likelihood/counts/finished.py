@@ -24,7 +24,8 @@ import numpy as np
 
 from hhcore.arrays import Flags, Floats, Ints
 from hhcore.compiler import lean_kernel, step
-from hhcore.likelihood.counts.terms import Cells, CellValues, distinct, expand
+from hhcore.likelihood.counts.rows import distinct, expand
+from hhcore.likelihood.counts.terms import Cells, CellValues
 from hhcore.limits import MAX_MEMBERS
 from hhcore.model.parameters import Parameters
 

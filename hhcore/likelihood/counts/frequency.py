@@ -9,9 +9,9 @@ import numpy as np
 from hhcore.arrays import Floats
 from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
+from hhcore.likelihood.counts.rows import distinct
 from hhcore.likelihood.counts.simulate import NEVER, infection_days
 from hhcore.likelihood.counts.starts import possible_starts
-from hhcore.likelihood.counts.terms import distinct
 from hhcore.likelihood.suitability import has_primary
 from hhcore.model.parameters import Parameters
 
@@ -40,8 +40,11 @@ def count_hits(
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats, np.ndarray]:
     """For each way that a row may have started: the hits, that start's probability, and the row."""
-    if parameters.model.detection:
-        raise InputError("The frequency likelihood has no detection model. Use the default method.")
+    if parameters.model.detection or parameters.model.specificity != 1 or cohort.unknown.any():
+        raise InputError(
+            "The frequency likelihood has no detection model: every member needs a result that is "
+            "right. Use the default method."
+        )
     row, primary, weight = possible_starts(cohort)
     size, days = cohort.size[row], np.nan_to_num(cohort.days[row], nan=np.inf)
 

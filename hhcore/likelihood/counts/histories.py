@@ -80,9 +80,9 @@ def numbers_per_history(new: Ints, sources: int) -> Ints:
     return np.asarray(1 + (1 + new.shape[1] + new.sum(axis=1)) * sources)
 
 
-def empty_tables(new: Ints, sources: int, histories: Ints) -> Tables:
-    """Room for this many histories of each row of new cases."""
-    cases, sizes = new.sum(axis=1), numbers_per_history(new, sources) * histories
+def empty_tables(new: Ints, numbers: Ints, histories: Ints) -> Tables:
+    """Room for this many histories, of so many `numbers` each, for each row of new cases."""
+    cases, sizes = new.sum(axis=1), numbers * histories
     group = (np.arange(cases.max())[:, None] >= new.cumsum(axis=1)[:, None]).sum(axis=2)
     start = np.concatenate([[0], sizes.cumsum()])
     return Tables(histories, cases, group, start, np.empty(start[-1]))
@@ -219,7 +219,7 @@ def _sample(
                 break
 
             # Wait for an exponential amount of hazard, truncated to what is available.
-            uniform = _uniform(sampler, dimension, point, shift + part)
+            uniform = sobol_uniform(sampler, dimension, point, shift + part)
             dimension += 1
             in_time = _chance(available)
             drawn = uniform * in_time
@@ -241,7 +241,7 @@ def _sample(
             # Choose the group in proportion to its share of that hazard.
             uniform = 0.0
             if competing > 1:
-                uniform = _uniform(sampler, dimension, point, shift + part)
+                uniform = sobol_uniform(sampler, dimension, point, shift + part)
                 dimension += 1
             g, slot, own, passed, so_many = 0, 0, 0.0, 0.0, 0
             for i in range(groups):
@@ -265,7 +265,7 @@ def _sample(
 
 
 @step
-def _uniform(sampler: Sampler, dimension: int, point: int, shift: int) -> float:
+def sobol_uniform(sampler: Sampler, dimension: int, point: int, shift: int) -> float:
     """A Sobol coordinate with some bits flipped at random, as a number between 0 and 1."""
     bits = sampler.sobol[dimension, point] ^ sampler.shifts[shift + dimension * PARTS]
     return (bits + 0.5) / (1 << SOBOL_BITS)

@@ -8,7 +8,8 @@ import pandas as pd
 from hhcore.arrays import Floats
 from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
-from hhcore.likelihood.counts.bank import FEWEST_DRAWS, Bank, history_count
+from hhcore.likelihood.counts.bank import FEWEST_DRAWS
+from hhcore.likelihood.counts.surface import bank_for
 from hhcore.likelihood.counts.terms import Cells, split_into_terms
 from hhcore.likelihood.evaluate import checked_effort
 from hhcore.likelihood.suitability import parameters_for
@@ -35,7 +36,7 @@ def outcome_probabilities(
     `size` and `primary` count members and primary cases by group; the first group of `size` is the
     reference. With `days` left out the outbreak runs to its end, and the result is exact. So it is
     for up to 200,000 × `effort` histories; beyond that they are sampled, and the probabilities are
-    scaled to sum to one. With ``model.detection`` the outcomes are the infections found.
+    scaled to sum to one. Where tests can err, the outcomes are the positive results.
     """
     household = one_household(size, primary or {}, days)
     parameters = parameters_for(household, model)
@@ -50,6 +51,7 @@ def outcome_probabilities(
         generation_time=model.generation_time,
         community=model.community,
         infection_probability=model.infection_probability,
+        overdispersion=model.overdispersion,
     )
     outcomes = household.select(np.zeros(len(infected), dtype=np.int64))
     outcomes.infected[:] = infected
@@ -57,8 +59,9 @@ def outcome_probabilities(
     by_cell = _cell_probabilities(cells, parameters, theta, rng, HISTORIES * checked_effort(effort))
     table = by_cell[terms.cell[patterns[:, 0]]].reshape(shape)
 
-    if model.detection:
-        table = _thinned(table, parameters.detection(theta))
+    if model.detection or model.specificity != 1:
+        specificity = parameters.accuracy("specificity", theta)
+        table = _as_tested(table, parameters.detection(theta), specificity)
     if model.condition_on_any_case and not first.any():
         table.flat[0] = 0
     if not table.any():
@@ -79,12 +82,12 @@ def _cell_probabilities(
     def evaluate(draws: Floats) -> tuple[Floats, Floats]:
         by_table = np.zeros(cells.table.max() + 1)
         np.maximum.at(by_table, cells.table, draws)
-        bank = Bank(cells, parameters, theta, by_table, rng, worker_count(None))
+        bank = bank_for(parameters)(cells, parameters, theta, by_table, rng, worker_count(None))
         found = bank.evaluate(np.arange(len(draws)), theta, derivatives=False)
         # Without a single day of follow-up, nobody new can have been infected.
         return np.exp(found.value) * ((cells.days != 0) | ~cells.new.any(axis=1)), found.spread
 
-    possible = history_count(cells)
+    possible = bank_for(parameters).history_count(cells)
     if possible.sum() <= budget:
         return evaluate(possible)[0]
     probability, spread = evaluate(np.full(len(possible), FEWEST_DRAWS))
@@ -93,13 +96,15 @@ def _cell_probabilities(
     return evaluate(FEWEST_DRAWS + budget * need / max(need.sum(), 1e-300))[0]
 
 
-def _thinned(table: Floats, detection: Floats) -> Floats:
-    """From secondary infections to those found, each with its group's probability."""
+def _as_tested(table: Floats, detection: Floats, specificity: float) -> Floats:
+    """From secondary infections to positive results: the infections found, and false cases."""
     from scipy.stats import binom  # slow to import
 
     for axis, chance in enumerate(detection):
         counts = np.arange(table.shape[axis])
-        found_given_infected = binom.pmf(counts[:, None], counts, chance)
+        true = binom.pmf(counts, counts[:, None], chance)
+        false = binom.pmf(counts, counts[::-1, None], 1 - specificity)
+        found_given_infected = np.column_stack(list(map(np.convolve, true, false)))[counts]
         table = np.moveaxis(np.tensordot(found_given_infected, table, (1, axis)), 0, axis)
     return np.ascontiguousarray(table)
 

@@ -7,13 +7,16 @@ independent chance 1 − exp(−λ(t)) on each day, at one random number a perso
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from hhcore.arrays import Flags, Floats, Ints
 from hhcore.cohort.table import Cohort
 from hhcore.compiler import kernel
+from hhcore.likelihood.dispersion import multipliers
 from hhcore.likelihood.suitability import refuse
+from hhcore.model.definition import Model
 from hhcore.model.parameters import Parameters
 
 NEVER = -1  # the infection day of someone who escaped
@@ -32,31 +35,66 @@ def new_outcomes(
 ) -> Cohort:
     """One simulated outcome for each row, as the study would have recorded it."""
     model = parameters.model
-    primary = draw_primary(cohort, rng)
-    infected, found = primary.copy(), primary.copy()
+    primary, members, anyone_unknown = (
+        draw_primary(cohort, rng),
+        cohort.members,
+        cohort.unknown.any(),
+    )
+    specificity = parameters.accuracy("specificity", theta)
+    # Each infection is found, missed, or in a member with no result. A false case is not infected.
+    true, (missed, unseen, false) = primary.copy(), np.zeros((3, *primary.shape), dtype=np.int64)
     # A study that enrols only households with a case keeps looking until it finds one.
     waiting = np.arange(len(primary))
     for _ in range(ENROLMENT_TRIES):
-        size, first = cohort.size[waiting], primary[waiting]
+        size, first = members[waiting], primary[waiting]
         days = infection_days(size, first, cohort.days[waiting], parameters, theta, rng)
-        infected[waiting] = found[waiting] = count_by_group(days != NEVER, size)
-        if model.detection:
-            secondary = infected[waiting] - first
-            found[waiting] = first + rng.binomial(secondary, parameters.detection(theta))
-        waiting = waiting[~found[waiting].any(axis=1)]
+        new, tested = count_by_group(days != NEVER, size) - first, cohort.size[waiting] - first
+        if anyone_unknown:
+            unseen[waiting] = rng.hypergeometric(cohort.unknown[waiting], tested, new)
+            new -= unseen[waiting]
+        seen = rng.binomial(new, parameters.detection(theta)) if model.detection else new
+        true[waiting], missed[waiting] = first + seen, new - seen
+        if specificity < 1:
+            false[waiting] = rng.binomial(tested - new, 1 - specificity)
+        waiting = waiting[~(true[waiting] + false[waiting]).any(axis=1)]
         if not model.condition_on_any_case or len(waiting) == 0:
             break
     else:
-        refuse(cohort, found.sum(axis=1) == 0, "a detected case is too unlikely to simulate")
+        refuse(cohort, ~(true + false).any(axis=1), "a detected case is too unlikely to simulate")
 
-    positive, negative = np.zeros_like(found), np.zeros_like(found)
-    if model.detection:
-        tested = cohort.seropositive + cohort.seronegative
-        share = tested / np.maximum(cohort.size - cohort.infected, 1)
-        missed = rng.binomial(infected - found, share)
-        positive = rng.binomial(missed, model.serology_sensitivity)
-        negative = missed - positive + rng.binomial(cohort.size - infected, share)
-    return replace(cohort, infected=found, seropositive=positive, seronegative=negative)
+    spared = cohort.size - true - false - missed
+    people = {
+        "": (missed, spared),
+        "case_": (true, false),
+        "unknown_": (unseen, cohort.unknown - unseen),
+    }
+    results: dict[str, Any] = {}
+    for whose, share in _shares_with_serology(cohort, model).items():
+        positive = negative = np.zeros_like(true)
+        if share is not None:
+            infected = rng.binomial(people[whose][0], share)
+            positive = rng.binomial(infected, parameters.accuracy("serology_sensitivity", theta))
+            others = rng.binomial(people[whose][1], share)
+            if model.serology_specificity != 1:
+                clear = parameters.accuracy("serology_specificity", theta)
+                positive = positive + rng.binomial(others, 1 - clear)
+            negative = infected + others - positive
+        results |= {f"{whose}seropositive": positive, f"{whose}seronegative": negative}
+    return replace(cohort, infected=true + false, **results)
+
+
+def _shares_with_serology(cohort: Cohort, model: Model) -> dict[str, Floats | None]:
+    """Of the negative, the positive and those with no result; None where the model ignores it."""
+    shares: dict[str, Floats | None] = dict.fromkeys(["", "case_", "unknown_"])
+    tested = cohort.seropositive + cohort.seronegative
+    if model.uses_serology_of_cases:  # a household may have had no case to go by
+        tested = tested + cohort.case_seropositive + cohort.case_seronegative
+        shares[""] = shares["case_"] = tested / np.maximum(cohort.size, 1)
+    elif model.detection:
+        shares[""] = tested / np.maximum(cohort.size - cohort.infected, 1)
+    if (tested := cohort.unknown_seropositive + cohort.unknown_seronegative).any():
+        shares["unknown_"] = tested / np.maximum(cohort.unknown, 1)
+    return shares
 
 
 def draw_primary(cohort: Cohort, rng: np.random.Generator) -> Ints:
@@ -85,13 +123,17 @@ def infection_days(
     parameters: Parameters,
     theta: Floats,
     rng: np.random.Generator,
+    strength: Floats | None = None,
 ) -> Ints:
     """The day on which each person is infected, or NEVER.
 
     People come household by household, then group by group, primary cases first. Under
-    ``condition_on_any_case``, every household has at least one infection.
+    ``condition_on_any_case``, every household has at least one infection, unless a case can be
+    false. Each person's multiplier of infectiousness is drawn here, or given as `strength`.
     """
     model = parameters.model
+    if strength is None:
+        strength = multipliers(parameters.dispersion(theta), size.sum(), rng)
     return _outbreaks(
         np.array(size, order="C"),
         np.repeat(np.tile(np.arange(size.shape[1]), len(size)), size.ravel()),
@@ -100,8 +142,9 @@ def infection_days(
         parameters.rates(theta),
         model.weights,
         model.infection_probability == "linear",
-        bool(model.condition_on_any_case),
+        bool(model.condition_on_any_case and model.specificity == 1),
         rng.standard_exponential(size.sum()),
+        strength,
     )
 
 
@@ -116,6 +159,7 @@ def _outbreaks(
     linear: bool,
     need_a_case: bool,
     resistance: Floats,
+    strength: Floats,
 ) -> Ints:
     groups, longest_lag = size.shape[1], len(weights) - 1
     infected_on = np.full(len(resistance), NEVER)
@@ -152,8 +196,9 @@ def _outbreaks(
             for case in range(case_count):
                 lag, j = day - infected_on[cases[case]], group[cases[case]]
                 if lag <= longest_lag:
+                    today = weights[lag] * strength[cases[case]]
                     for i in range(groups):
-                        hazard[i] += rates_by_size[members, i, j] * weights[lag]
+                        hazard[i] += rates_by_size[members, i, j] * today
             for i in range(groups):
                 accumulated[i] += _toll(hazard[i], linear)
             for person in range(start, stop):

@@ -8,8 +8,10 @@ from hhcore.arrays import Floats, Ints
 from hhcore.cohort.table import Cohort
 from hhcore.likelihood.counts.bank import FEWEST_DRAWS, Bank, CellValues
 from hhcore.likelihood.counts.combine import Combined, combine_terms
+from hhcore.likelihood.counts.dispersed.bank import DispersedBank
 from hhcore.likelihood.counts.histories import PARTS
-from hhcore.likelihood.counts.terms import Terms, expand, split_into_terms
+from hhcore.likelihood.counts.rows import expand
+from hhcore.likelihood.counts.terms import Terms, split_into_terms
 from hhcore.likelihood.interface import Audit, Point, Surface
 from hhcore.model.parameters import Parameters
 
@@ -46,11 +48,11 @@ class CountSurface(Surface):
     def _evaluate(
         self, theta: Floats, *, derivatives: bool = True, noise: bool = False
     ) -> tuple[Point, CellValues, Combined]:
-        design, detection = self.parameters.design, self.parameters.detection(theta)
+        design, chances = self.parameters.design, self.parameters.chances(theta)
         cells = self.bank.evaluate(self._cells, theta, derivatives=derivatives, noise=noise)
         members = self.bank.cells.members
         parts = combine_terms(
-            self._patterns, self._counts, self.terms, members, detection, cells, len(design)
+            self._patterns, self._counts, self.terms, members, chances, cells, len(design)
         )
         # The design carries derivatives from the rates back to θ.
         design = design[:, : parts.gradient.shape[1]]
@@ -134,8 +136,15 @@ class CountSurface(Surface):
     ) -> "CountSurface":
         used = self.bank.cells.table[self._cells]
         draws[used] = np.maximum(draws[used], FEWEST_DRAWS)
-        bank = Bank(self.bank.cells, self.parameters, theta, draws, rng, self.bank.workers)
+        bank = type(self.bank)(
+            self.bank.cells, self.parameters, theta, draws, rng, self.bank.workers
+        )
         return CountSurface(bank, self.terms, *self._rows, effort)
+
+
+def bank_for(parameters: Parameters) -> type[Bank]:
+    """Cases who differ in infectiousness need histories that say who infected whom."""
+    return DispersedBank if parameters.model.overdispersion else Bank
 
 
 def pilot_surface(
@@ -149,7 +158,7 @@ def pilot_surface(
     """A first, rough surface; of their average, if the cohort is `copies` laid end to end."""
     cells, terms, patterns = split_into_terms(cohort, parameters.model)
     draws = np.full(cells.table.max() + 1, FEWEST_DRAWS)
-    bank = Bank(cells, parameters, theta, draws, rng, workers)
+    bank = bank_for(parameters)(cells, parameters, theta, draws, rng, workers)
     return CountSurface(bank, terms, patterns, cohort.count / copies)
 
 

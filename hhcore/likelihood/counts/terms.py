@@ -2,19 +2,20 @@
 
 A *cell* is a fully specified outbreak: members, primary cases, follow-up, and how many of each
 group were infected. A household is a sum over the cells that could lie behind what was recorded:
-one for each group that the index case may belong to and, with imperfect detection, for each number
-of missed infections. Identical households form one *pattern*, and patterns share cells.
+one for each group that the index case may belong to and, where results can be wrong or missing, for
+each of their explanations. Identical households form one *pattern*, and patterns share cells.
 """
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import comb
 
 from hhcore.arrays import Flags, Floats, Ints
-from hhcore.cohort.table import Cohort
+from hhcore.cohort.table import OPTIONAL_FIELDS, Cohort
 from hhcore.errors import InputError
+from hhcore.likelihood.counts.results import by_class, explain, within_limit
+from hhcore.likelihood.counts.rows import distinct, expand
 from hhcore.likelihood.counts.simulate import FINISHED, follow_up_days
 from hhcore.likelihood.counts.starts import possible_starts
 from hhcore.likelihood.suitability import has_primary, refuse
@@ -33,7 +34,7 @@ class Cells(NamedTuple):
 
 
 class CellValues(NamedTuple):
-    """Each cell's log probability, and its derivatives with respect to each log β_ij."""
+    """Each cell's log probability, and its derivatives by each log β_ij and any log dispersion."""
 
     value: Floats
     slope: Floats  # has no columns when derivatives are not wanted
@@ -51,8 +52,8 @@ class Terms(NamedTuple):
     complement: Flags  # by pattern: "no case found", whose complement divides the likelihood
     cell: Ints
     log_weight: Floats
-    found: Ints  # secondary infections by group; each gives a factor d
-    missed: Ints  # each gives a factor 1 − d
+    right: Ints  # for each of `Parameters.chances`, such as d, the results that give a factor d
+    wrong: Ints  # and those that give a factor 1 − d
 
 
 def split_into_terms(cohort: Cohort, model: Model) -> tuple[Cells, Terms, Ints]:
@@ -76,19 +77,16 @@ def split_into_terms(cohort: Cohort, model: Model) -> tuple[Cells, Terms, Ints]:
         )
         cohort = cohort.select(np.tile(np.arange(rows), 2))
         complement = np.arange(2 * rows) >= rows
-        keep = ~complement[:, None]
-        cohort = replace(
-            cohort,
-            infected=cohort.infected * keep,
-            seropositive=cohort.seropositive * keep,
-            seronegative=cohort.seronegative * keep,
-        )
+        results = ["infected", "seropositive", "seronegative", *OPTIONAL_FIELDS[1:]]
+        blank = {name: getattr(cohort, name) * ~complement[:, None] for name in results}
+        cohort = replace(cohort, **blank)
     needed = np.flatnonzero(~(complement & has_primary(cohort)))
 
     index = [np.unique(column, return_inverse=True)[1] for column in cohort.index.T]
     columns = [cohort.size, cohort.infected, cohort.primary, *index, follow_up_days(cohort.days)]
-    if model.detection:
-        columns += [cohort.seropositive, cohort.seronegative]
+    if _may_mislead(cohort, model):
+        classes = by_class(cohort, model).reshape(len(complement), -1)
+        columns += [classes[:, classes.any(axis=0)]]
     example, pattern = distinct(np.column_stack([*columns, complement])[needed])
     patterns_of_rows = np.full(len(complement), -1)
     patterns_of_rows[needed] = pattern
@@ -97,32 +95,29 @@ def split_into_terms(cohort: Cohort, model: Model) -> tuple[Cells, Terms, Ints]:
     return cells, terms, patterns_of_rows.reshape(-1, rows).T
 
 
+def _may_mislead(cohort: Cohort, model: Model) -> bool:
+    """Whether the number infected may differ from the number of positive results."""
+    return model.detection or model.specificity != 1 or bool(cohort.unknown.any())
+
+
 def _terms(patterns: Cohort, complement: Flags, model: Model) -> tuple[Cells, Terms]:
     pattern, primary, weight = possible_starts(patterns)
     # A simulated outcome may have no case in a group that could have held the index case.
     fits = (primary <= patterns.infected[pattern]).all(axis=1)
     pattern, primary, weight = pattern[fits], primary[fits], weight[fits]
-    found = patterns.infected[pattern] - primary
-    missed = np.zeros_like(found)
+    if _may_mislead(patterns, model):
+        people = by_class(patterns, model)[pattern]
+        start, new, chance, right, wrong = _explained(people, primary, model)
+        pattern, primary, weight = pattern[start], primary[start], weight[start] * chance
+        if not len(start):
+            raise InputError(
+                "No household's results can all be right. Let serology be less than perfect."
+            )
+    else:
+        new = right = patterns.infected[pattern] - primary
+        wrong = np.zeros_like(right)
 
-    for group in range(len(patterns.groups) if model.detection else 0):
-        unfound = (patterns.size - patterns.infected)[pattern, group]
-        positive = patterns.seropositive[pattern, group]
-        old, extra = expand(unfound - positive + 1)
-        pattern, primary, found, missed = pattern[old], primary[old], found[old], missed[old]
-        missed[:, group] = positive[old] + extra
-        weight = weight[old] * comb(found[:, group] + missed[:, group], missed[:, group])
-        weight *= _serology_probability(
-            unfound[old],
-            missed[:, group],
-            positive[old],
-            patterns.seronegative[pattern, group],
-            model.serology_sensitivity,
-        )
-    possible = weight > 0
-    pattern, primary, found, missed = (a[possible] for a in (pattern, primary, found, missed))
-
-    size, new, days = patterns.size[pattern], found + missed, follow_up_days(patterns.days)[pattern]
+    size, days = patterns.members[pattern], follow_up_days(patterns.days)[pattern]
     if model.community is None:
         # Even the slowest chain of this many cases is over by then, so the exact formula applies.
         cases = new.sum(axis=1)
@@ -132,6 +127,8 @@ def _terms(patterns: Cohort, complement: Flags, model: Model) -> tuple[Cells, Te
     members = size.sum(axis=1)
     # Histories suit only similar rates, which under size scaling means equal sizes.
     _, table = distinct(np.column_stack([primary, new, days, members * model.size_scaling]))
+    if model.overdispersion:  # then those who were spared say how infectious each case was
+        table = np.arange(len(members))
     cells = Cells(
         members=members,
         susceptible=size - primary,
@@ -141,46 +138,26 @@ def _terms(patterns: Cohort, complement: Flags, model: Model) -> tuple[Cells, Te
         table=table,
     )
     first = np.searchsorted(pattern, np.arange(len(complement) + 1))
-    return cells, Terms(first, complement, cell, np.log(weight[possible]), found, missed)
+    return cells, Terms(first, complement, cell, np.log(weight), right, wrong)
 
 
-def _serology_probability(
-    unfound: Ints, missed: Ints, positive: Ints, negative: Ints, sensitivity: float
-) -> Floats:
-    """The chance of these serology results, if `missed` of the `unfound` members were infected.
+def _explained(people: Ints, primary: Ints, model: Model) -> tuple[Ints, Ints, Floats, Ints, Ints]:
+    """Each start's terms: one for every choice of an explanation in each group.
 
-    The missed are a random subset. It must hold every seropositive, and may hold any number of the
-    seronegatives, each of whom the test then failed to find; the rest of it went untested.
+    Returns their starts, new cases by group, weights, and results that were right and wrong.
     """
-    untested = unfound - positive - negative
-    ways = sum(
-        comb(negative, failed)
-        * comb(untested, missed - positive - failed)
-        * (1 - sensitivity) ** failed
-        for failed in range(negative.max() + 1)
+    starts, groups = primary.shape
+    people, primary = people.reshape(-1, 3, 3), primary.ravel()
+    example, record = distinct(np.column_stack([primary, people.reshape(-1, 9)]))
+    known = explain(people[example], primary[example], model)
+    first = np.searchsorted(known.record, np.arange(len(example) + 1))
+    start, chosen = np.arange(starts), np.zeros((starts, 0), dtype=np.int64)
+    for own in record.reshape(starts, groups).T:
+        old, offset = expand(within_limit(np.diff(first)[own[start]]))
+        start = start[old]
+        chosen = np.column_stack([chosen[old], first[own[start]] + offset])
+    # Each group has its own detection, while an accuracy is the same for everyone.
+    right, wrong = (
+        np.hstack([tally[chosen, 0], tally[chosen, 1:].sum(axis=1)]) for tally in known[3:]
     )
-    orders = comb(positive + negative, positive)
-    return np.asarray(orders * ways * sensitivity**positive / comb(unfound, missed))
-
-
-def expand(lengths: Ints) -> tuple[Ints, Ints]:
-    """All pairs (i, j) with 0 ≤ j < lengths[i], as two arrays."""
-    owner = np.repeat(np.arange(len(lengths)), lengths)
-    return owner, np.arange(len(owner)) - (lengths.cumsum() - lengths)[owner]
-
-
-def distinct(rows: Ints) -> tuple[Ints, Ints]:
-    """One position for each distinct row, in sorted order, and each row's rank among them.
-
-    This is ``np.unique(rows, axis=0)``, made many times faster by packing a row into one integer.
-    """
-    digits = np.ascontiguousarray(rows.T, dtype=np.int64)
-    digits = digits - digits.min(axis=1, keepdims=True)
-    key, largest = np.zeros(len(rows), dtype=np.int64), 1
-    for digit, base in zip(digits, (digits.max(axis=1) + 1).tolist(), strict=True):
-        if largest * base >= 2**62:
-            key, largest = np.unique(key, return_inverse=True)[1], len(rows)
-        if base > 1:
-            key, largest = key * base + digit, largest * base
-    _, example, rank = np.unique(key, return_index=True, return_inverse=True)
-    return example, rank
+    return start, known.new[chosen], known.weight[chosen].prod(axis=1), right, wrong

@@ -21,7 +21,7 @@ from hhcore.likelihood.counts.histories import Table, Tables, table_of
 from hhcore.likelihood.counts.terms import Cells, CellValues
 
 
-class _Room(NamedTuple):
+class Room(NamedTuple):
     """Working space for one cell at a time. The last axis is the history."""
 
     in_play: Flags  # by d: whether group i has a susceptible, and source j a case
@@ -39,13 +39,13 @@ def weigh_histories(
     # Rows whose length is a power of two would compete for the same lines of the processor's cache.
     length = tables.histories[cells.table[chosen]].max(initial=0) + 8
     rows = np.empty((2 + dims + cases, length))
-    room = _Room(np.empty(dims, dtype=bool), rows[0], rows[2 : 2 + dims], rows[2 + dims :], rows[1])
+    room = Room(np.empty(dims, dtype=bool), rows[0], rows[2 : 2 + dims], rows[2 + dims :], rows[1])
     _weigh(chosen, cells, tables, rates_by_size, out, room)
 
 
 @lean_kernel
 def _weigh(
-    chosen: Ints, cells: Cells, tables: Tables, rates_by_size: Floats, out: CellValues, room: _Room
+    chosen: Ints, cells: Cells, tables: Tables, rates_by_size: Floats, out: CellValues, room: Room
 ) -> None:
     derivatives = out.slope.shape[1] > 0
     for cell in chosen:
@@ -56,25 +56,33 @@ def _weigh(
         # Each step multiplies the weights, and sets a common factor aside so that none underflows.
         log_factor = _escape(table, rates, cells, cell, room)
         log_factor += _infect(table, rates, derivatives, room)
-        total = squares = 0.0
-        for m in range(histories):
-            total += room.weight[m]
-        out.value[cell] = log_factor + math.log(total)
-
-        scale = 1 / total if total > 1e-300 else 0.0  # an impossible cell gets derivatives of 0
-        for m in range(histories):
-            room.weight[m] *= scale
-            squares += room.weight[m] * room.weight[m]
-        out.spread[cell] = max(histories * squares - 1, 0.0) if scale > 0 else histories
+        possible = add_up_weights(histories, log_factor, room, out, cell)
         if derivatives:
-            _average(histories, room, out.slope[cell], out.curve[cell])
+            average_scores(histories, room, out.slope[cell], out.curve[cell])
             _bend(table, rates, room, out.curve[cell])
-            if scale > 0:
-                _compare_parts(histories, room, out.noise[cell])
+            if possible:
+                compare_parts(histories, room, out.noise[cell])
 
 
 @step
-def _escape(table: Table, rates: Floats, cells: Cells, cell: int, room: _Room) -> float:
+def add_up_weights(
+    histories: int, log_factor: float, room: Room, out: CellValues, cell: int
+) -> bool:
+    """Fill in the cell's value and spread, and scale the weights to sum to one, if they can."""
+    total = squares = 0.0
+    for m in range(histories):
+        total += room.weight[m]
+    out.value[cell] = log_factor + math.log(total)
+    scale = 1 / total if total > 1e-300 else 0.0  # an impossible cell gets derivatives of 0
+    for m in range(histories):
+        room.weight[m] *= scale
+        squares += room.weight[m] * room.weight[m]
+    out.spread[cell] = max(histories * squares - 1, 0.0) if scale > 0 else histories
+    return scale > 0
+
+
+@step
+def _escape(table: Table, rates: Floats, cells: Cells, cell: int, room: Room) -> float:
     """Start each weight and score from the days escaped, exp(−Σ_ij β_ij X_ij).
 
     Returns the log of the factor set aside, with the ways to choose who the new cases are.
@@ -106,7 +114,7 @@ def _escape(table: Table, rates: Floats, cells: Cells, cell: int, room: _Room) -
 
 
 @step
-def _infect(table: Table, rates: Floats, derivatives: bool, room: _Room) -> float:
+def _infect(table: Table, rates: Floats, derivatives: bool, room: Room) -> float:
     """Bring in each new case's chance of infection, p = 1 − exp(−Σ_j x_j), with x_j = β_gj h_j.
 
     log p has the gradient x_j × odds. Returns the log of the factor set aside.
@@ -138,7 +146,7 @@ def _infect(table: Table, rates: Floats, derivatives: bool, room: _Room) -> floa
 
 
 @step
-def _average(histories: int, room: _Room, slope: Floats, curve: Floats) -> None:
+def average_scores(histories: int, room: Room, slope: Floats, curve: Floats) -> None:
     """The scores' mean and covariance. Afterwards each score is measured from the mean."""
     weight, score = room.weight, room.score
     for d in range(len(slope)):
@@ -159,7 +167,7 @@ def _average(histories: int, room: _Room, slope: Floats, curve: Floats) -> None:
 
 
 @step
-def _bend(table: Table, rates: Floats, room: _Room, curve: Floats) -> None:
+def _bend(table: Table, rates: Floats, room: Room, curve: Floats) -> None:
     """The rest of the mean of ∇u: each new case's log p adds −x_j x_l × odds × (1 + odds)."""
     sources, histories = rates.shape[1], len(table.log_count)
     factor, pressure = room.spare, table.pressure
@@ -177,7 +185,7 @@ def _bend(table: Table, rates: Floats, room: _Room, curve: Floats) -> None:
 
 
 @step
-def _compare_parts(histories: int, room: _Room, noise: Floats) -> None:
+def compare_parts(histories: int, room: Room, noise: Floats) -> None:
     """How far each part of the histories, taken alone, would move the value, then the slope."""
     parts = len(noise)
     for part in range(parts):

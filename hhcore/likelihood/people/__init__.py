@@ -11,6 +11,7 @@ gibbs        a sampler of one household's days of infection; `chance` has its ra
 proposal     a distribution like the sampler's, but quick to draw from
 draw         histories from both, with their probabilities
 weigh        a household's likelihood and its derivatives, from those histories
+traced       the same with overdispersion, for which histories also say who infected whom
 bank         where the histories are kept
 surface      the whole study's likelihood, and how many histories each household gets
 engine       all of that, behind the interface

@@ -27,7 +27,7 @@ from hhcore.likelihood.people.gibbs import (
 )
 from hhcore.likelihood.people.layout import Days, Design, Histories, Households, Lags
 from hhcore.likelihood.people.proposal import Proposal, proposal_from, propose
-from hhcore.likelihood.people.records import chance_at, household_rates, primary_chances
+from hhcore.likelihood.people.records import chance_at, primary_chances, typical_rates
 
 SAMPLER_SHARE = 1 / 16  # M / (N + M)
 GOOD_OVERLAP = 0.65
@@ -146,7 +146,7 @@ def draw_silent_outbreaks(
     is given that they have no onset that day. The weights are then at most 1.
     """
     for h in chosen:
-        rates, _ = household_rates(h, homes, design, theta)
+        rates = typical_rates(h, homes, design, theta)
         lead, random = primary_chances(h, homes, design, theta), seeds[h : h + 1].copy()
         n, size, none = len(lead), out.batch_size[h], homes.days[h]
         silent, by_primary, total = np.empty(n), np.empty(n), 0.0

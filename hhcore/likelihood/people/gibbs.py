@@ -11,7 +11,7 @@ from hhcore.arrays import Flags, Floats, Ints
 from hhcore.compiler import kernel, lean_kernel
 from hhcore.likelihood.people.chance import uniform
 from hhcore.likelihood.people.layout import CASE, COMMUNITY, Design, Households, Lags
-from hhcore.likelihood.people.records import CHANCE, household_rates, primary_chances, record_tables
+from hhcore.likelihood.people.records import CHANCE, primary_chances, record_tables, typical_rates
 
 # The sampler adds a small hazard from nowhere, so that it can start from any days and never sticks.
 # While it warms up, that hazard falls from the first of these to the second.
@@ -39,7 +39,7 @@ def start_chain(
     h: int, homes: Households, design: Design, lags: Lags, theta: Floats, random: np.ndarray
 ) -> Chain:
     """Begin with the likeliest primary case on day 0, and everyone else on their likeliest day."""
-    rates, _ = household_rates(h, homes, design, theta)
+    rates = typical_rates(h, homes, design, theta)
     tables, lead = record_tables(h, homes, design, theta), primary_chances(h, homes, design, theta)
     n, days, first = len(lead), homes.days[h], homes.first[h]
     records, t = np.empty((n, days + 1)), np.zeros(n, np.int64)

@@ -34,6 +34,10 @@ def hazards(surface: PeopleSurface, theta: Floats, h: int, days: Ints) -> Floats
     within = lags.on_the_day[CASE, lags.zero + days[:, None] - days]
     outside = lags.on_the_day[COMMUNITY, lags.zero + days - start]
     parts = rates[:, :, None] * np.concatenate([within, outside[:, None]], axis=1)
+    if (traces := surface.bank.traces) is not None:  # the history itself names the source
+        parts *= (
+            surface.bank.by_member(traces.source, h)[:, None] == np.arange(len(days) + 1)[:, None]
+        )
     # A primary case counts as wholly from outside, and someone who escaped has no source.
     parts[:, -1] += days == start
     return np.asarray(parts * (days < homes.days[h])[:, None])

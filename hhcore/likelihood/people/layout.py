@@ -29,7 +29,8 @@ class Households(NamedTuple):
     lead: Floats  # multiplies the chance a_i / Σa of being the primary case; 0 rules them out
     given: Flags  # one of several known primary cases, all infected on day 0
     onset: Ints
-    if_infected: Floats  # the chance of the records that have no date, such as serology
+    serology: Floats  # 1, 0 or NaN
+    if_infected: Floats  # a factor that does not depend on θ
     if_spared: Floats
     first_test: Ints  # one more entry closes the last person's tests
 
@@ -58,6 +59,9 @@ class Design(NamedTuple):
     symptomatic: Ints  # by group
     unrelated_onset: int
     detection: Ints  # by group
+    accuracy: Ints  # specificity, and the sensitivity and specificity of serology
+    given_accuracy: Floats  # their values, if they have no place
+    dispersion: int
     generation: Ints  # the mean and the SD; empty unless they are estimated
 
 
@@ -75,6 +79,26 @@ class Lags(NamedTuple):
 # The generation time; its derivatives by the logs of its mean and SD, first and second; and the
 # community, a source that begins with the primary case.
 CASE, BY_MEAN, BY_SD, BY_MEAN_MEAN, BY_MEAN_SD, BY_SD_SD, COMMUNITY = range(7)
+
+
+class Traces(NamedTuple):
+    """With overdispersion, more about each infection. Both are laid out like `Histories.days`."""
+
+    source: NDArray[np.uint8]  # the housemate who caused it; or their number, for the community
+    moment: NDArray[np.float32]  # the part of its day that had passed
+
+
+class Household(NamedTuple):
+    """One household at one θ."""
+
+    days: int
+    one_primary: bool
+    rates: Floats
+    x: Floats  # the derivatives of the log rates
+    tables: Floats
+    lead: Floats  # each member's factor as the primary case
+    lead_x: Floats  # the derivatives of its log
+    places: Ints  # [member]: where the six chances of `records` are in θ
 
 
 class Histories(NamedTuple):

@@ -7,9 +7,10 @@ from hhcore.arrays import Floats, Ints
 from hhcore.errors import InputError
 from hhcore.likelihood.people.layout import ABSENT, CASE, COMMUNITY, Design, Lags
 from hhcore.likelihood.people.study import Study
+from hhcore.model.definition import ACCURACIES
 from hhcore.model.formulas import columns_named, commonest_first, design_matrix, find_column
 from hhcore.model.generation_time import weights_with_moments
-from hhcore.model.parameters import Block, ParameterSpace
+from hhcore.model.parameters import Block, ParameterSpace, shared_blocks
 from hhcore.reading import values
 from hhcore.wording import quoted
 
@@ -39,11 +40,8 @@ class PeopleParameters(ParameterSpace):
             blocks += [Block("symptomatic", groups), Block("unrelated_onset")]
         if model.estimates_generation_time:
             blocks += [Block("generation_mean"), Block("generation_sd")]
-        super().__init__(model, groups, blocks)
-
-        def effect(block: str) -> Floats:
-            """A row for each parameter of the block, with a 1 at its place in θ."""
-            return np.eye(len(self.names))[self._places(block)]
+        super().__init__(model, groups, blocks + shared_blocks(model))
+        effect = self.effect
 
         def ratio(name: str, without: tuple[str, ...] = ()) -> Floats:
             if name not in terms:
@@ -66,6 +64,9 @@ class PeopleParameters(ParameterSpace):
             symptomatic=self._by_group("symptomatic"),
             unrelated_onset=int(self._by_group("unrelated_onset")[0]),
             detection=self._by_group("detection"),
+            accuracy=np.array([self._by_group(name)[0] for name in ACCURACIES]),
+            given_accuracy=np.array([self.accuracy(name, self.start) for name in ACCURACIES]),
+            dispersion=int(self._by_group("dispersion")[0]),
             generation=np.append(self._places("generation_mean"), self._places("generation_sd")),
         )
         # For every ordered pair of housemates: the log rate, and the log odds of coming first.
@@ -141,7 +142,7 @@ class PeopleParameters(ParameterSpace):
         logs += [(design.introduction @ both.T).clip(-5, 5) / 2, 2 * both.T[design.generation]]
         # So can chances near 0 or 1.
         logs += [3 * np.arcsin(np.sqrt(self.values(both).T[self._logits]))]
-        return float(np.abs(np.diff(np.vstack(logs))).max())
+        return max(float(np.abs(np.diff(np.vstack(logs))).max()), self.spread_between(theta, other))
 
 
 def lags_of(weights: Floats, days: int, community_days: int) -> Lags:

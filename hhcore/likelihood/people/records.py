@@ -3,14 +3,15 @@
 import numpy as np
 
 from hhcore.arrays import Floats
-from hhcore.compiler import kernel
+from hhcore.compiler import kernel, step
 from hhcore.likelihood.people.layout import ABSENT, NO_ONSET, Design, Households
 
 UNRELATED_DAYS = 28  # an unrelated onset is equally likely on any of this many days
 
-# The rows of a person's table: the chance of their records, then the derivatives of its log by the
-# logits of p = symptomatic, u = unrelated_onset and d = detection.
-CHANCE, BY_P, BY_U, BY_D, BY_PP, BY_PU, BY_UU, BY_DD = range(8)
+# The first row of a person's table is the chance of their records. Onset, tests and serology then
+# have five rows each, for the derivatives of its log by the logits of their two chances, a and b.
+CHANCE, ONSET, TESTS, SEROLOGY, ROWS = 0, 1, 6, 11, 16
+BY_A, BY_B, BY_AA, BY_AB, BY_BB = range(5)
 
 
 @kernel
@@ -32,6 +33,18 @@ def household_rates(
                 log_rate += x[i, j, k] * theta[k]
             rates[i, j] = np.exp(min(log_rate, 100.0)) if i != j else 0.0
     return rates, x
+
+
+@kernel
+def typical_rates(h: int, homes: Households, design: Design, theta: Floats) -> Floats:
+    """The rates at which equal cases would infect a housemate as often as these cases do."""
+    rates, _ = household_rates(h, homes, design, theta)
+    if design.dispersion != ABSENT:
+        k = np.exp(min(max(theta[design.dispersion], -10.0), 15.0))
+        for i in range(len(rates)):
+            for j in range(len(rates)):
+                rates[i, j] = k * np.log1p(rates[i, j] / k)
+    return rates
 
 
 @kernel
@@ -61,7 +74,10 @@ def chance_at(theta: Floats, place: int, otherwise: float) -> float:
 def record_tables(h: int, homes: Households, design: Design, theta: Floats) -> Floats:
     """table[i, row, t] for member i infected on day t, with t = T for no infection."""
     first, n, days = homes.first[h], homes.first[h + 1] - homes.first[h], homes.days[h]
-    tables = np.zeros((n, 8, days + 1))
+    tables = np.zeros((n, ROWS, days + 1))
+    specificity = chance_at(theta, design.accuracy[0], design.given_accuracy[0])
+    found = chance_at(theta, design.accuracy[1], design.given_accuracy[1])
+    clear = chance_at(theta, design.accuracy[2], design.given_accuracy[2])
     for i in range(n):
         person, group, table = first + i, homes.group[first + i], tables[i]
         for t in range(days):
@@ -73,7 +89,10 @@ def record_tables(h: int, homes: Households, design: Design, theta: Floats) -> F
             _add_onset(table, homes.onset[person], homes.incubation, p, u)
         detection = chance_at(theta, design.detection[group], 1.0)
         for test in range(homes.first_test[person], homes.first_test[person + 1]):
-            _add_test(table, homes, test, detection)
+            _add_test(table, homes, test, detection, specificity)
+        for t in range(0 if np.isnan(homes.serology[person]) else days + 1):
+            infected = 1.0 if t < days else 0.0
+            _add_result(table, SEROLOGY, t, homes.serology[person] == 1, infected, found, clear)
     return tables
 
 
@@ -97,22 +116,34 @@ def _add_onset(table: Floats, onset: int, incubation: Floats, p: float, u: float
         if chance > 0:
             by_p = p * (1 - p) * (caused - ended * unrelated) / chance
             by_u = (1 - p * ended) * its_slope / chance
-            table[BY_P, t], table[BY_PP, t] = by_p, by_p * (1 - 2 * p - by_p)
-            table[BY_U, t], table[BY_UU, t] = by_u, by_u * (1 - 2 * u - by_u)
-            table[BY_PU, t] = -p * (1 - p) * ended * its_slope / chance - by_p * by_u
+            table[ONSET + BY_A, t], table[ONSET + BY_AA, t] = by_p, by_p * (1 - 2 * p - by_p)
+            table[ONSET + BY_B, t], table[ONSET + BY_BB, t] = by_u, by_u * (1 - 2 * u - by_u)
+            table[ONSET + BY_AB, t] = -p * (1 - p) * ended * its_slope / chance - by_p * by_u
 
 
 @kernel
-def _add_test(table: Floats, homes: Households, test: int, d: float) -> None:
-    """A test is positive with the chance d × sensitivity(days since infection)."""
+def _add_test(table: Floats, homes: Households, test: int, d: float, f: float) -> None:
+    """A test has the sensitivity of its day, the detection d and the specificity f."""
     day, positive = homes.test_day[test], homes.test_positive[test]
     for t in range(1 if homes.primary_is_seen else 0, table.shape[1]):
         sensitivity = 1.0 if t <= day else 0.0
         if homes.test_on_curve[test]:
             sensitivity = homes.sensitivity[day - t] if 0 <= day - t < len(homes.sensitivity) else 0
-        chance = d * sensitivity if positive else 1 - d * sensitivity
-        table[CHANCE, t] *= chance
-        if d < 1 and chance > 0:
-            by_d = (1 if positive else -1) * sensitivity * d * (1 - d) / chance
-            table[BY_D, t] += by_d
-            table[BY_DD, t] += by_d * (1 - 2 * d - by_d)
+        _add_result(table, TESTS, t, positive, sensitivity, d, f)
+
+
+@step
+def _add_result(
+    table: Floats, row: int, t: int, positive: bool, s: float, a: float, b: float
+) -> None:
+    """A result that is positive with the chance a s + (1 − b)(1 − s)."""
+    chance = a * s + (1 - b) * (1 - s) if positive else (1 - a) * s + b * (1 - s)
+    table[CHANCE, t] *= chance
+    if chance > 0 and (a < 1 or b < 1):
+        sign = (1 if positive else -1) / chance
+        by_a, by_b = sign * s * a * (1 - a), -sign * (1 - s) * b * (1 - b)
+        table[row + BY_A, t] += by_a
+        table[row + BY_B, t] += by_b
+        table[row + BY_AA, t] += by_a * (1 - 2 * a - by_a)
+        table[row + BY_AB, t] -= by_a * by_b
+        table[row + BY_BB, t] += by_b * (1 - 2 * b - by_b)

@@ -105,9 +105,7 @@ def _checked_origin(cohort: Cohort, model: Model) -> Origin:
             "changed after it was read, so they no longer match those records."
         )
     if model.condition_on_any_case:
-        raise InputError("condition_on_any_case cannot be combined with untested='unknown'.")
-    if model.infection_probability == "linear":
-        raise InputError("The linear infection probability cannot serve with untested='unknown'.")
+        raise InputError("A model with condition_on_any_case cannot be set beside one of people.")
     if model.timing is None:
         check_community(cohort, model)
     elif origin.rules.index_case == "none":
@@ -222,6 +220,10 @@ def cohort_of(study: Study) -> Cohort:
         index=index / index.sum(axis=1, keepdims=True).clip(1e-300),
         seropositive=study.by_group(~found & ~untested & (serology == 1)),
         seronegative=study.by_group(~found & ~untested & (serology == 0)),
+        case_seropositive=study.by_group(found & (serology == 1)),
+        case_seronegative=study.by_group(found & (serology == 0)),
+        unknown_seropositive=study.by_group(untested & (serology == 1)),
+        unknown_seronegative=study.by_group(untested & (serology == 0)),
         notes=(),
         synthetic=True,
         origin=origin,

@@ -11,10 +11,12 @@ import numpy as np
 
 from hhcore.arrays import Flags, Floats, Ints
 from hhcore.compiler import kernel
+from hhcore.likelihood.dispersion import multipliers
 from hhcore.likelihood.people.layout import CASE, Design, Households
 from hhcore.likelihood.people.parameters import PeopleParameters
 from hhcore.likelihood.people.records import UNRELATED_DAYS, household_rates
 from hhcore.likelihood.people.study import Study
+from hhcore.model.definition import ACCURACIES
 from hhcore.reading.records import LineList, as_floats, smallest
 
 ENROLMENT_TRIES = 5000
@@ -32,13 +34,14 @@ def new_records(
     primary, otherwise_ill = np.zeros((2, people), bool)
     # Each stage has its own stream, so that nearby values of θ give nearly the same study.
     waiting, (rng, later_rng) = np.ones(len(study), bool), rng.spawn(2)
+    k = parameters.dispersion(theta)
     for _ in range(ENROLMENT_TRIES):  # a study that enrols by onset looks until it finds one
         who = waiting[home]
         primary[who] = _primary_cases(study, parameters.design, theta, rng)[who]
         _spread(
             *(np.flatnonzero(waiting), study.households, parameters.design, theta, primary),
             *(parameters.generation_weights(theta)[CASE], study.community_days),
-            *(rng.standard_exponential(people), day),
+            *(rng.standard_exponential(people), multipliers(k, people, rng), day),
         )
         ill = rng.random(people) < symptomatic
         delay[who] = np.where(ill, _incubation(study, people, rng), np.nan)[who]
@@ -68,9 +71,9 @@ def new_records(
     detection = parameters.chances("detection", theta, 1.0)[study.group]
     if study.model.timing is None:
         detection[primary] = 1
-    tests = _tests(study, day, detection, rng)
-    model = study.model
-    antibodies = np.where(np.isnan(day), 1 - model.serology_specificity, model.serology_sensitivity)
+    specificity, sensitive, clear = (parameters.accuracy(name, theta) for name in ACCURACIES)
+    tests, model = _tests(study, day, detection, specificity, rng), study.model
+    antibodies = np.where(np.isnan(day), 1 - clear, sensitive)
     serology = np.where(np.isnan(study.column("serology")), np.nan, rng.random(people) < antibodies)
 
     found = np.bincount(tests["member"], tests["positive"], people) > 0
@@ -124,6 +127,7 @@ def _spread(
     weights: Floats,
     community_days: int,
     resistance: Floats,
+    strength: Floats,
     day: Floats,
 ) -> None:
     """Fill in each member's `day` of infection, or NaN, from the `primary` cases on day 0.
@@ -144,14 +148,15 @@ def _spread(
                     hazard = rates[i, n] if today <= outside_until else 0.0
                     for j in range(n):
                         if 1 <= today - t[j] <= len(weights):
-                            hazard += rates[i, j] * weights[today - int(t[j]) - 1]
+                            rate = rates[i, j] * strength[first + j]
+                            hazard += rate * weights[today - int(t[j]) - 1]
                     resistance[first + i] -= hazard
                     if resistance[first + i] < 0:
                         t[i] = latest = today
 
 
 def _tests(
-    study: Study, day: Floats, detection: Floats, rng: np.random.Generator
+    study: Study, day: Floats, detection: Floats, specificity: float, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """Dated tests follow the sensitivity curve. Anyone else tested has one result, at the end."""
     tests, curve = study.lines.tests, study.timing.test_sensitivity
@@ -166,7 +171,8 @@ def _tests(
     has_result = (np.diff(study.households.first_test) > 0) | study.marked
     others = np.flatnonzero(has_result & (np.bincount(member, minlength=len(day)) == 0))
     member = np.append(member, others)
-    chance = np.append(sensitivity[age], ~np.isnan(day[others])) * detection[member]
+    findable = np.append(sensitivity[age], ~np.isnan(day[others]))
+    chance = findable * detection[member] + (1 - findable) * (1 - specificity)
     dated = study.model.timing is not None and curve is None
     return {
         "member": member,

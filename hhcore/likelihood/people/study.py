@@ -83,8 +83,10 @@ class Study:
 
     @property
     def imperfect(self) -> bool:
-        """Whether a test can miss an infection. Only then does serology add anything to it."""
-        return self.model.detection or self.timing.test_sensitivity is not None
+        """Whether the model lets a test err in a way that serology can reveal."""
+        model = self.model
+        by_date = self.timing.test_sensitivity is not None or model.specificity != 1
+        return model.detection or (model.timing is not None and by_date)
 
     @property
     def longest_generation(self) -> int:
@@ -164,13 +166,9 @@ class Study:
             last_start[~single] = -1
         onset = np.rint(self.column("onset")) - self.day_zero[self.home]
 
-        serology, found = self.serology, model.serology_sensitivity
-        clear = model.serology_specificity
-        if_infected = np.select([serology == 1, serology == 0], [found, 1 - found], 1.0)
-        if_spared = np.select([serology == 1, serology == 0], [1 - clear, clear], 1.0)
+        factor = np.ones(len(self.home))
         if model.timing is None:  # once for each household
-            if_infected[self.first[:-1]] *= (orders := self._orders())
-            if_spared[self.first[:-1]] *= orders
+            factor[self.first[:-1]] = self._orders()
         first_test, test_day, test_positive, test_on_curve = self._tests(days - 1)
         return Households(
             first=self.first,
@@ -180,8 +178,9 @@ class Study:
             lead=lead,
             given=given,
             onset=np.where(onset < days[self.home], onset, NO_ONSET).astype(np.int64),
-            if_infected=if_infected,
-            if_spared=if_spared * ~(self.marked & (model.timing is not None)),
+            serology=self.serology,
+            if_infected=factor,
+            if_spared=factor * ~(self.marked & (model.timing is not None)),
             first_test=first_test,
             test_day=test_day,
             test_positive=test_positive,
@@ -196,7 +195,8 @@ class Study:
         """The results that are used. Tests that are taken as perfect leave no room for any."""
         used = np.full(len(self.home), self.imperfect)
         if self.model.timing is None:
-            used &= ~self.found
+            apart = self.cohort.origin is None or self.cohort.origin.rules.case_definition == "test"
+            used &= ~self.found | (self.model.uses_serology_of_cases and apart)
         return np.where(used | self.untested, self.column("serology"), np.nan)
 
     def _tests(self, end: Ints) -> tuple[Ints, Ints, Flags, Flags]:
@@ -258,8 +258,10 @@ class Study:
         return self.marked & (self.count(self.marked) > 1)[self.home]
 
     def _orders(self) -> Floats:
-        positive, negative = self.by_group(self.serology == 1), self.by_group(self.serology == 0)
-        ways = comb(*self._tested_and_found) * comb(positive + negative, positive)
+        ways = comb(*self._tested_and_found)
+        for alike in (self.found, self.untested, ~self.found & ~self.untested):
+            with_serology = self.by_group(alike & ~np.isnan(self.serology))
+            ways *= comb(with_serology, self.by_group(alike & (self.serology == 1)))
         return np.asarray(ways.prod(axis=1))
 
     def _primary_cases(self) -> tuple[Floats, Flags, Flags]:

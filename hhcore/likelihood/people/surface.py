@@ -70,6 +70,7 @@ class Likelihood:
             lead=ones,
             given=ones == 0,
             onset=np.full(len(who), NO_ONSET),
+            serology=ones * np.nan,
             if_infected=ones,
             if_spared=ones,
             first_test=np.zeros(len(who) + 1, np.int64),
@@ -142,9 +143,11 @@ class PeopleSurface(Surface):
             lags = likelihood.lags(self.parameters.start)
         self.bank = DayBank(homes, self.parameters.design, draws[: len(sweeps)], workers)
         self.bank.draw(lags, theta, sweeps, TRIES if effort else 1, rng)
+        self.bank.trace(lags, theta, k := self.parameters.dispersion(theta), rng)
         if silent is not None:
             self.silent_bank = DayBank(silent.homes, silent.design, draws[len(sweeps) :], workers)
             self.silent_bank.draw_silent(theta, rng)
+            self.silent_bank.trace(silent.lags, theta, k, rng)
         self._last: tuple[bytes, Evaluation] | None = None
 
     def evaluate(self, theta: Floats, derivatives: bool = True) -> Evaluation:
@@ -152,12 +155,12 @@ class PeopleSurface(Surface):
         if last is not None and last[0] == theta.tobytes():
             return last[1]
         theta, silent = np.array(theta), self.likelihood.silent
-        lags = self.likelihood.lags(theta)
-        own, quiet = self.bank.weigh(lags, theta, derivatives), None
+        lags, k = self.likelihood.lags(theta), self.parameters.dispersion(theta)
+        own, quiet = self.bank.weigh(lags, theta, k, derivatives), None
         values, pull = own.value.copy(), np.zeros(0)
         gradient, hessian, noise = (part.sum(axis=0) for part in own[1:4])
         if silent is not None:
-            quiet = self.silent_bank.weigh(silent.lags, theta, derivatives)
+            quiet = self.silent_bank.weigh(silent.lags, theta, k, derivatives)
             # An estimate of Q that reaches 1 is far from where its histories were drawn.
             enrolled = np.where(quiet.value < -1e-6, -np.expm1(quiet.value), np.nan)
             values -= np.log(enrolled)[silent.kind]
@@ -211,7 +214,7 @@ class PeopleSurface(Surface):
             need = np.append(need, np.fmin(found.pull * np.sqrt(0.05 + found.silent.spread), 50))
             size = np.append(size, np.diff(self.silent_bank.homes.first))
         scale = max(DRAWS_ALONE, LEAST_IN_ALL / need.sum()) if alone else DRAWS_IN_A_REPLICATE
-        affordable = MOST_BYTES / (need @ (16 + 2 * size))
+        affordable = MOST_BYTES / (need @ (16 + (2 if self.bank.traces is None else 7) * size))
         draws = min(effort * scale, affordable) * need
         sweeps = np.maximum(draws[: len(self.sweeps)] / DRAWS_PER_SWEEP, 2 * PILOT_SWEEPS)
         return PeopleSurface(

@@ -11,7 +11,8 @@ by w,
 
     ∇ log L = mean(g)        ∇² log L = mean(∇g + g gᵀ) − mean(g) mean(g)ᵀ
 
-The innermost loops run over a batch of histories, so that they use vector instructions.
+With overdispersion, f is as `traced` has it. The innermost loops run over a batch of
+histories, so that they use vector instructions.
 """
 
 from typing import NamedTuple
@@ -19,8 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hhcore.arrays import Floats, Ints
-from hhcore.compiler import kernel, lean_kernel
-from hhcore.likelihood.people import records
+from hhcore.compiler import kernel, lean_kernel, step
+from hhcore.likelihood.dispersion import Dispersion
+from hhcore.likelihood.people import records, traced
 from hhcore.likelihood.people.layout import (
     ABSENT,
     BY_MEAN,
@@ -30,10 +32,13 @@ from hhcore.likelihood.people.layout import (
     Days,
     Design,
     Histories,
+    Household,
     Households,
     Lags,
+    Traces,
 )
 from hhcore.likelihood.people.records import household_rates, primary_chances, record_tables
+from hhcore.likelihood.people.sums import add_both, add_multiple, add_outer, add_square, dot
 
 
 class Weighed(NamedTuple):
@@ -47,19 +52,6 @@ class Weighed(NamedTuple):
     log_weight: Floats
 
 
-class _Household(NamedTuple):
-    """One household at one θ."""
-
-    days: int
-    one_primary: bool
-    rates: Floats
-    x: Floats  # the derivatives of the log rates
-    tables: Floats
-    lead: Floats  # each member's factor as the primary case
-    lead_x: Floats  # the derivatives of its log
-    places: Ints  # [member]: where symptomatic, unrelated_onset and detection are in θ
-
-
 @kernel
 def weigh_households(
     chosen: Ints,
@@ -67,6 +59,8 @@ def weigh_households(
     design: Design,
     lags: Lags,
     histories: Histories,
+    traces: Traces | None,
+    spread: Dispersion,
     theta: Floats,
     derivatives: bool,
     out: Weighed,
@@ -81,10 +75,14 @@ def weigh_households(
         t, weight = np.empty((n + 1, size), np.uint16), np.empty(size)
         infection = np.empty((n, size))
         for batch in range(batches):
-            _unpack(histories.days[histories.first_day[h] + batch * n * size :], home, t)
+            stored = histories.first_day[h] + batch * n * size
+            _unpack(histories.days[stored:], home, t)
             at = histories.first[h] + batch * size
             log_weight = out.log_weight[at : at + size]
-            _log_density(t, home, lags, infection, log_weight)
+            if traces is None:
+                _log_density(t, home, lags, infection, log_weight)
+            else:
+                traced.log_density(t, traces, stored, home, lags, spread, log_weight)
             top[batch] = -1e300
             for d in range(size):
                 log_weight[d] -= histories.log_chance[at + d]
@@ -95,23 +93,32 @@ def weigh_households(
                 sums[batch, 1] += weight[d]
             if derivatives:
                 score = np.zeros((len(theta), size))
-                _add_transmission(t, home, lags, design, infection, weight, score, second[batch])
+                bend = second[batch]
+                if traces is None:
+                    _add_transmission(t, home, lags, design, infection, weight, score, bend)
+                else:
+                    traced.add_infections(
+                        t, traces, stored, home, lags, design, weight, score, bend
+                    )
+                    traced.add_sources(
+                        t, traces, stored, home, lags, design, spread, weight, score, bend
+                    )
                 _add_records(t, home, weight, score, second[batch])
-                _add_outer(score, weight, np.ones(len(theta), np.bool_), second[batch])
+                add_outer(score, weight, np.ones(len(theta), np.bool_), second[batch])
                 for k in range(len(theta)):
-                    sums[batch, 2 + k] = _dot(score[k], weight)
+                    sums[batch, 2 + k] = dot(score[k], weight)
         _combine(h, top, sums, second, size, histories.overlap[h], out)
 
 
 @kernel
 def _prepare(
     h: int, homes: Households, design: Design, theta: Floats, hessian: Floats
-) -> _Household:
+) -> Household:
     """Also adds the curvature of −log Σa to `hessian`, since it is the same in every history."""
     rates, x = household_rates(h, homes, design, theta)
     lead = primary_chances(h, homes, design, theta)
     first, n, one_primary = homes.first[h], len(lead), homes.last_start[h] >= 0
-    lead_x, places = np.zeros((n, len(theta))), np.empty((n, 3), np.int64)
+    lead_x, places = np.zeros((n, len(theta))), np.empty((n, 6), np.int64)
     for k in range(len(theta) if one_primary else 0):
         mean = 0.0
         for i in range(n):
@@ -119,17 +126,19 @@ def _prepare(
         for i in range(n):
             lead_x[i, k] = design.introduction[first + i, k] - mean
     for i in range(n):
-        _add_square(lead_x[i], -lead[i], hessian)
+        add_square(lead_x[i], -lead[i], hessian)
         lead[i] = lead[i] * homes.lead[first + i] if one_primary else 1.0
         places[i, 0] = design.symptomatic[homes.group[first + i]]
         places[i, 1] = design.unrelated_onset
         places[i, 2] = design.detection[homes.group[first + i]]
+        for k in range(3):
+            places[i, 3 + k] = design.accuracy[k]
     tables = record_tables(h, homes, design, theta)
-    return _Household(homes.days[h], one_primary, rates, x, tables, lead, lead_x, places)
+    return Household(homes.days[h], one_primary, rates, x, tables, lead, lead_x, places)
 
 
 @lean_kernel
-def _unpack(stored: Days, home: _Household, t: Days) -> None:
+def _unpack(stored: Days, home: Household, t: Days) -> None:
     """t[i, d] is member i's day in history d. A last row has the day when the outbreak began."""
     n, size = len(t) - 1, t.shape[1]
     for d in range(size):
@@ -142,7 +151,7 @@ def _unpack(stored: Days, home: _Household, t: Days) -> None:
 
 
 @kernel
-def _log_density(t: Days, home: _Household, lags: Lags, infection: Floats, out: Floats) -> None:
+def _log_density(t: Days, home: Household, lags: Lags, infection: Floats, out: Floats) -> None:
     """log f for each history. Leaves 1 − exp(−λ_i) in `infection`, or 1 where there is no λ_i."""
     n, size = infection.shape
     hazard, product = np.empty(size), np.ones(size)
@@ -170,7 +179,7 @@ def _log_density(t: Days, home: _Household, lags: Lags, infection: Floats, out: 
 @kernel
 def _add_transmission(
     t: Days,
-    home: _Household,
+    home: Household,
     lags: Lags,
     design: Design,
     infection: Floats,
@@ -196,27 +205,27 @@ def _add_transmission(
                 continue
             row = COMMUNITY if j == n else CASE
             _from_source(t[i], t[j], rate, lags, row, r, hazard, change)
-            _add_square(x, _dot(change, weight), second)
+            add_square(x, dot(change, weight), second)
             for k in range(len(x)):
                 if x[k] != 0:
                     involved[k] = True
-                    _add_multiple(slope[k], x[k], hazard)
-                    _add_multiple(score[k], x[k], change)
+                    add_multiple(slope[k], x[k], hazard)
+                    add_multiple(score[k], x[k], change)
             # The generation time's mean and SD change P itself, rather than the rate.
             for a in range(len(design.generation) if j < n else 0):
                 k = design.generation[a]
                 _from_source(t[i], t[j], rate, lags, BY_MEAN + a, r, hazard, change)
                 involved[k] = True
-                _add_multiple(slope[k], 1.0, hazard)
-                _add_multiple(score[k], 1.0, change)
-                total = _dot(change, weight)
+                add_multiple(slope[k], 1.0, hazard)
+                add_multiple(score[k], 1.0, change)
+                total = dot(change, weight)
                 for m in range(len(x)):
-                    _add_both(second, k, m, total * x[m])
+                    add_both(second, k, m, total * x[m])
                 for b in range(a + 1):
                     _from_source(t[i], t[j], rate, lags, BY_MEAN_MEAN + a + b, r, hazard, change)
-                    total = _dot(change, weight) / (2 if a == b else 1)
-                    _add_both(second, k, design.generation[b], total)
-        _add_outer(slope, bend, involved, second)
+                    total = dot(change, weight) / (2 if a == b else 1)
+                    add_both(second, k, design.generation[b], total)
+        add_outer(slope, bend, involved, second)
         for k in range(len(involved)):
             if involved[k]:
                 slope[k], involved[k] = 0.0, False
@@ -242,7 +251,7 @@ def _from_source(
 
 
 @lean_kernel
-def _add_records(t: Days, home: _Household, weight: Floats, score: Floats, second: Floats) -> None:
+def _add_records(t: Days, home: Household, weight: Floats, score: Floats, second: Floats) -> None:
     """Add the derivatives of log records_i(t_i), and of the primary case's log(a_p / Σa)."""
     n, size = len(t) - 1, len(weight)
     for i in range(n):
@@ -251,21 +260,30 @@ def _add_records(t: Days, home: _Household, weight: Floats, score: Floats, secon
             x = home.lead_x[i, k]
             for d in range(size if x != 0 else 0):
                 score[k, d] += x if own[d] == start[d] else 0.0
-        p, u, detection = home.places[i, 0], home.places[i, 1], home.places[i, 2]
-        if u != ABSENT:
-            pp = pu = uu = 0.0
-            for d in range(size):
-                score[p, d] += table[records.BY_P, own[d]]
-                score[u, d] += table[records.BY_U, own[d]]
-                pp += weight[d] * table[records.BY_PP, own[d]]
-                pu += weight[d] * table[records.BY_PU, own[d]]
-                uu += weight[d] * table[records.BY_UU, own[d]]
-            second[p, p] += pp
-            second[u, u] += uu
-            _add_both(second, p, u, pu)
-        for d in range(size if detection != ABSENT else 0):
-            score[detection, d] += table[records.BY_D, own[d]]
-            second[detection, detection] += weight[d] * table[records.BY_DD, own[d]]
+        for pair in range(3):
+            row, a, b = (
+                records.ONSET + 5 * pair,
+                home.places[i, 2 * pair],
+                home.places[i, 2 * pair + 1],
+            )
+            for d in range(size if a != ABSENT else 0):
+                score[a, d] += table[row + records.BY_A, own[d]]
+            for d in range(size if b != ABSENT else 0):
+                score[b, d] += table[row + records.BY_B, own[d]]
+            if a != ABSENT:
+                second[a, a] += _weighted(table[row + records.BY_AA], own, weight)
+            if b != ABSENT:
+                second[b, b] += _weighted(table[row + records.BY_BB], own, weight)
+            if a != ABSENT and b != ABSENT:
+                add_both(second, a, b, _weighted(table[row + records.BY_AB], own, weight))
+
+
+@step
+def _weighted(by_day: Floats, days: Days, weight: Floats) -> float:
+    total = 0.0
+    for d in range(len(weight)):
+        total += weight[d] * by_day[days[d]]
+    return total
 
 
 @kernel
@@ -288,53 +306,13 @@ def _combine(
     out.spread[h] = squares * batches * size / total**2 - 1
     gradient, error = out.gradient[h], np.empty(count + 1)
     for batch in range(batches):
-        _add_multiple(gradient, scale[batch] / total, sums[batch, 2:])
+        add_multiple(gradient, scale[batch] / total, sums[batch, 2:])
         for k in range(count):
-            _add_multiple(out.hessian[h, k], scale[batch] / total, second[batch, k])
-    _add_square(gradient, -1.0, out.hessian[h])
+            add_multiple(out.hessian[h, k], scale[batch] / total, second[batch, k])
+    add_square(gradient, -1.0, out.hessian[h])
     for batch in range(batches):
         share = scale[batch] / total
         error[0] = (share * sums[batch, 1] - 1 / batches) / overlap
         for k in range(count):
             error[1 + k] = share * (sums[batch, 2 + k] - sums[batch, 1] * gradient[k])
-        _add_square(error, batches / (batches - 1), out.noise[h])
-
-
-@lean_kernel
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for d in range(len(a)):
-        total += a[d] * b[d]
-    return total
-
-
-@lean_kernel
-def _add_multiple(target: Floats, factor: float, source: Floats) -> None:
-    for d in range(len(target)):
-        target[d] += factor * source[d]
-
-
-@lean_kernel
-def _add_both(matrix: Floats, k: int, m: int, value: float) -> None:
-    matrix[k, m] += value
-    matrix[m, k] += value
-
-
-@lean_kernel
-def _add_square(x: Floats, factor: float, matrix: Floats) -> None:
-    """matrix += factor × x xᵀ"""
-    for k in range(len(x)):
-        for m in range(len(x) if x[k] != 0 else 0):
-            matrix[k, m] += factor * x[k] * x[m]
-
-
-@lean_kernel
-def _add_outer(rows: Floats, weight: Floats, involved: np.ndarray, matrix: Floats) -> None:
-    """matrix += Σ_d weight[d] × rows[:, d] rows[:, d]ᵀ, over the rows that are `involved`."""
-    for k in range(len(rows)):
-        for m in range(k + 1):
-            if involved[k] and involved[m]:
-                total = 0.0
-                for d in range(len(weight)):
-                    total += weight[d] * rows[k, d] * rows[m, d]
-                _add_both(matrix, k, m, total / 2 if k == m else total)
+        add_square(error, batches / (batches - 1), out.noise[h])
