@@ -16,7 +16,7 @@ from hhcore.design.recruitment import Recruitment, recruitment
 from hhcore.errors import InputError
 from hhcore.inference.bootstrap import simulation_study
 from hhcore.inference.profile import normal_quantile
-from hhcore.inference.summary import Summarised, Summary, digits, make_summary
+from hhcore.inference.summary import Summarised, Summary, digits_by_name, make_summary
 from hhcore.likelihood.evaluate import checked_effort, engine_for
 from hhcore.model.definition import Model
 from hhcore.model.parameters import ParameterSpace, Values
@@ -270,10 +270,12 @@ class StudyDesign(Summarised):
 
     def summary(self, level: float = 0.95) -> Summary:
         """Expected intervals for three sizes of study, as text that Jupyter shows as HTML."""
-        table = pd.DataFrame({"assumed": self.params.map(digits)})
+        table = pd.DataFrame({"assumed": digits_by_name(self.params)})
         for households in (100, 500, 2500):
             table[f"{households:,} households"] = [
-                " to ".join(map(digits, self._limits(name, households, level)))
+                " to ".join(
+                    digits_by_name(pd.Series(self._limits(name, households, level), [name] * 2))
+                )
                 if np.isfinite(variance)
                 else ("not identified" if free else "known")
                 for name, variance, free in zip(

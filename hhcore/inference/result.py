@@ -24,7 +24,7 @@ from hhcore.inference.region import SIDES, Region, cut_off
 from hhcore.inference.reporting import Reporting
 from hhcore.inference.saved import VERDICTS, SavedFit, write_saved
 from hhcore.inference.search import Peak, Precision
-from hhcore.inference.summary import Summarised, Summary, digits, make_summary
+from hhcore.inference.summary import Summarised, Summary, digits, digits_by_name, make_summary
 from hhcore.inference.timed_goodness import check_people
 from hhcore.likelihood.interface import Engine, Surface
 from hhcore.likelihood.people import infections
@@ -332,7 +332,7 @@ class Fit(Summarised, Reporting):
 
     def _table(self, level: float) -> pd.DataFrame:
         found = pd.concat([self._profile_limits(level), self.products(level)])
-        limits, interval = found.map(digits), f"{100 * level:g}% profile interval"
+        limits, interval = found.apply(digits_by_name), f"{100 * level:g}% profile interval"
         errors = self.standard_errors, self.mc_error.where(self._regular)
         table = pd.DataFrame(
             {
@@ -354,7 +354,7 @@ class Fit(Summarised, Reporting):
     def _estimates_in_words(self) -> pd.Series:
         """Of the parameters and any products. Where a search stopped is not worth showing."""
         ends = [f"towards {end:g}" for end in self._parameters.ends(self._best.side)]
-        words = self.params.map(digits).mask(self._best.at_bound, np.array(ends))
+        words = digits_by_name(self.params).mask(self._best.at_bound, np.array(ends))
         for name, weights in identified_products(self._best).items():
             words[name] = digits(np.exp(weights @ self._best.theta))
         return words

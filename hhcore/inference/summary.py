@@ -1,5 +1,6 @@
 """A result that reads well both in a terminal and in a notebook."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from html import escape
@@ -7,6 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from hhcore.model.definition import ACCURACIES
 
 
 class Summary(str):
@@ -49,6 +52,17 @@ def make_summary(
         f"<p>{'<br>'.join(below)}</p></div>"
     )
     return summary
+
+
+def digits_by_name(values: pd.Series) -> pd.Series:
+    """Each parameter's `digits`. An accuracy near 1 gets two digits of its rate of error."""
+
+    def shown(name: object, value: float) -> str:
+        if name in ACCURACIES and 0.99 < value < 1:
+            return f"{value:.{1 - math.floor(math.log10(1 - value))}f}"
+        return digits(value)
+
+    return pd.Series([shown(*item) for item in values.items()], values.index, dtype=str)
 
 
 def digits(value: Any, significant: int = 3) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hhcore.model.definition import ACCURACIES
 from hhcore.plots.estimates import LABELS, any_synthetic, has_a_limit, ranges_of
 
 
@@ -24,6 +25,8 @@ def estimate_table(results: Mapping[Any, Any], decimals: int = 2) -> pd.DataFram
 
 def with_range(row: pd.Series, decimals: int = 2) -> str:
     """A row's `estimate`, followed by its `lower` and `upper` limits if it has any."""
+    if row.name in ACCURACIES and row["estimate"] > 0.99:  # which would look perfect
+        decimals = max(decimals, 4)
     estimate, lower, upper = (
         "∞" if value == np.inf else f"{value:.{decimals}f}"
         for value in row[["estimate", "lower", "upper"]]

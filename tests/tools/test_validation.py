@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
 
-from tools.validation import large, small
+import hhcore as hh
+from tools.validation import calibration, large, small
 from tools.validation.__main__ import run_studies
 from tools.validation.text import by_chance, validation_page
 
@@ -41,6 +43,24 @@ def test_small_studies_hold_the_truth(title):
     assert (found["open"] < 1).any()
 
 
+def test_calibration_tells_honest_posteriors_from_narrow_ones():
+    below = np.random.default_rng(0).random(200)
+    shares = {"honest": below, "narrow": norm.cdf(2 * norm.ppf(below))}
+    studies = pd.concat(shares_of(name, values) for name, values in shares.items())
+    found = calibration.tally(studies)
+    assert found.loc["honest", "p_value"] > 0.05 > 100 * found.loc["narrow", "p_value"]
+    assert found.loc["honest", "coverage"] > 0.9 > 0.8 > found.loc["narrow", "coverage"]
+
+
+def shares_of(name, below):
+    return pd.DataFrame({"below": below, "by_mcmc": False, "doubtful": False}, [name] * len(below))
+
+
+def test_a_few_posteriors_place_their_truths_inside():
+    found = calibration.calibration(hh.Model(), households=20, count=4)
+    assert (found["replicates"] == 4).all() and (found["coverage"] >= 0.75).all(), found
+
+
 def test_every_small_cohort_counts():
     columns = ["estimate", "lower", "upper", "converged"]
     rows = [(1, 0.5, 2, True), (np.nan, 0, np.inf, True), (3, 2, 4, True), (1, 0.5, 2, False)]
@@ -57,7 +77,9 @@ def test_a_broken_run_goes_on_from_what_it_kept(tmp_path):
 def test_the_page_owns_up_to_poor_coverage():
     columns = {"truth": 1.0, "bias": 0.0, "spread": 0.1, "missing": 0, "replicates": 400}
     columns |= {"median": 1.0, "open": 0.0, "coverage": [0.95, 0.85]}
+    columns |= {"half": 0.5, "by_mcmc": 0, "doubtful": 0, "p_value": [0.5, 0.001]}
     results = pd.concat({"Trial": pd.DataFrame(columns, index=["good", "bad"])})
-    text = validation_page(results, results)
+    text = validation_page(results, results, results)
     assert "| 95.0% |" in text and "| 85.0% † |" in text and "95%: `bad` in “Trial”" in text
+    assert "not uniform: `bad` in “Trial”" in text
     assert "Below 92%: `bad` in “Trial”" in text

@@ -7,7 +7,7 @@ from pathlib import Path
 import joblib
 import pandas as pd
 
-from tools.validation import large, small
+from tools.validation import calibration, large, small
 from tools.validation.text import validation_page
 
 
@@ -38,7 +38,7 @@ def main() -> None:
     given = parser.parse_args()
     # Much of each small fit is spent in Python, which threads cannot share out.
     with joblib.parallel_config(backend="loky", n_jobs=given.workers):
-        results = [run_studies(part.studies(), given.keep) for part in (large, small)]
+        results = [run_studies(part.studies(), given.keep) for part in (large, small, calibration)]
     given.page.write_bytes(validation_page(*results).encode())
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
@@ -13,7 +13,7 @@ import hhcore as hh
 from notebooks.helpers import synthetic_line_list
 from notebooks.helpers.common import as_finished, with_limits
 from notebooks.helpers.uncertainty import recovery
-from tools.validation.small import DETECTED, PAPER, SCALED, quietly
+from tools.validation.small import DETECTED, DISPERSED, MOST_MEMBERS, PAPER, SCALED, quietly
 
 REPLICATES, FOR_THE_PAPER, WHERE_SLOW = 400, 1000, 250
 
@@ -81,6 +81,27 @@ def scenarios() -> dict[str, Variant]:
                 community="total", condition_on_any_case=True, size_scaling=True, detection=True
             ),
             SCALED | outside | DETECTED,
+            WHERE_SLOW,
+        ),
+    }
+
+
+def further_scenarios() -> dict[str, Variant]:
+    """Cases who differ in infectiousness, and tests whose accuracy is estimated."""
+    everyone = hh.example("synthetic")
+    timed = everyone.select(everyone.size.sum(axis=1) <= MOST_MEMBERS)
+    table = pd.DataFrame({"n_all": [2, 3, 4, 5], "unknown_status_all": [0, 1, 1, 2], "count": 500})
+    table = table.assign(infected_all=0, seronegative_all=table["n_all"] - [0, 1, 1, 2])
+    accuracy = {"specificity": 0.98, "serology_sensitivity": 0.85, "serology_specificity": 0.97}
+    estimated: dict[str, Any] = dict.fromkeys(accuracy, "estimate")
+    dispersed = hh.Model(overdispersion=True)
+    return {
+        "Overdispersion": Variant(timed, dispersed, DISPERSED, WHERE_SLOW),
+        "Overdispersion, finished": Variant(as_finished(timed), dispersed, DISPERSED, WHERE_SLOW),
+        "Serosurvey with overdispersion and every accuracy estimated": Variant(
+            hh.Cohort.from_frame(table),
+            hh.Model(community="total", overdispersion=True, detection=True, **estimated),
+            {"beta": 0.6, "community": 0.08, "dispersion": 0.5, "detection[all]": 0.7} | accuracy,
             WHERE_SLOW,
         ),
     }
@@ -155,4 +176,7 @@ def studies() -> dict[str, Callable[[], pd.DataFrame]]:
     for seed, (title, scenario) in enumerate(scenarios().items(), start=1):
         found[title] = partial(recovery_by_deviance, scenario, seed=seed)
     last = partial(recovery_by_limits, quantity_scenario(), reported_quantities, seed=len(found))
-    return {**found, "Reported quantities, limits computed": last}
+    found["Reported quantities, limits computed"] = last
+    for seed, (title, scenario) in enumerate(further_scenarios().items(), start=len(found)):
+        found[title] = partial(recovery_by_deviance, scenario, seed=seed)
+    return found

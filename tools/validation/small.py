@@ -19,6 +19,7 @@ SIZES, COHORTS, MOST_MEMBERS = (20, 50), 1000, 8
 
 PAPER = {"beta": 0.35, "susceptibility[child]": 0.45, "infectivity[child]": 0.75}
 SCALED = PAPER | {"beta": 0.65, "size_exponent": 0.5}
+DISPERSED = PAPER | {"beta": 0.5, "dispersion": 0.5}
 DETECTED = {"detection[adult]": 0.8, "detection[child]": 0.6}
 
 
@@ -28,6 +29,8 @@ class SmallStudy(NamedTuple):
     draw: Callable[[hh.Model, dict[str, float], int, int], hh.Cohort]
     model: hh.Model
     truth: dict[str, float]
+    sizes: tuple[int, ...] = SIZES
+    cohorts: int = COHORTS
 
 
 @cache
@@ -71,6 +74,10 @@ STUDIES = {
     "Community": SmallStudy(sampled, hh.Model(community="total"), PAPER | {"community": 0.15}),
     "Detection": SmallStudy(sampled, hh.Model(detection=True), PAPER | DETECTED),
     "Undated line list": SmallStudy(undated, hh.Model(), PAPER),
+    "Overdispersion": SmallStudy(sampled, hh.Model(overdispersion=True), DISPERSED, (20,), 250),
+    "False positives": SmallStudy(
+        sampled, hh.Model(specificity="estimate"), PAPER | {"specificity": 0.95}, (20,), 250
+    ),
 }
 
 
@@ -99,7 +106,7 @@ def small_recovery(
 def tally(fits: pd.DataFrame, truth: dict[str, float]) -> pd.DataFrame:
     """Sum up the rows of `one_cohort` for many cohorts."""
     values, lower, upper = fits.index.map(truth), fits["lower"], fits["upper"]
-    certain = fits.index.str.startswith("detection") & (upper == 1)
+    certain = fits.index.str.startswith(("detection", "specificity")) & (upper == 1)
     by_name = fits.assign(
         truth=values,
         coverage=(lower <= values) & (values <= upper) & fits["converged"],
@@ -119,7 +126,9 @@ def tally(fits: pd.DataFrame, truth: dict[str, float]) -> pd.DataFrame:
 def studies() -> dict[str, Callable[[], pd.DataFrame]]:
     """By title, how to run each. Each has a seed of its own."""
     return {
-        f"{title}, {households} households": partial(small_recovery, study, households, seed=seed)
+        f"{title}, {households} households": partial(
+            small_recovery, study, households, study.cohorts, seed=seed
+        )
         for seed, (title, study) in enumerate(STUDIES.items())
-        for households in SIZES
+        for households in study.sizes
     }

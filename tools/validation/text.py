@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.stats import binom
 
 import hhcore as hh
+from tools.validation.calibration import DRAWS
 from tools.validation.large import quantity_scenario
 from tools.validation.small import MOST_MEMBERS
 
@@ -19,7 +20,7 @@ def by_chance(results: pd.DataFrame, level: float = 0.95) -> pd.Series:
     return (results["coverage"] * results["replicates"]).round().between(fewest, most)
 
 
-def validation_page(large: pd.DataFrame, small: pd.DataFrame) -> str:
+def validation_page(large: pd.DataFrame, small: pd.DataFrame, posteriors: pd.DataFrame) -> str:
     """Each frame has a row for each study and parameter."""
     bias = (large["bias"] / large["spread"]).abs()
     beyond = _named(large.index[~by_chance(large, 1 - 0.05 / len(large))])
@@ -31,6 +32,9 @@ def validation_page(large: pd.DataFrame, small: pd.DataFrame) -> str:
         expected=0.05 * len(large),
         beyond=f"these still differ from 95%: {beyond}" if beyond else "none differs from 95%",
         below=f"Below {FLOOR:.0%}: {below}" if below else f"No row is below {FLOOR:.0%}",
+        calibration=_calibration(posteriors),
+        calibration_rows=_calibration_rows(posteriors),
+        draws=DRAWS,
         bias=bias.max(),
         most_biased=_named([bias.idxmax()]),
         households=len(hh.example("synthetic")),
@@ -65,6 +69,23 @@ def _rows(results: pd.DataFrame, own_columns: Callable[[pd.Series], str]) -> str
     return "\n".join(lines)
 
 
+def _calibration(results: pd.DataFrame) -> str:
+    failed = _named(results.index[results["p_value"] < 0.05 / len(results)])
+    verdict = f"these are not uniform: {failed}" if failed else "every row is consistent with that"
+    return f"Allowing for the number of rows, {verdict}"
+
+
+def _calibration_rows(results: pd.DataFrame) -> str:
+    lines, previous = [], ""
+    for ((title, name), row), plain in zip(results.iterrows(), by_chance(results), strict=True):
+        counts = [f"{row[column]:.0f}" for column in ("replicates", "by_mcmc", "doubtful")]
+        study = [title.replace("posterior of ", ""), *counts] if title != previous else [""] * 4
+        covered = f"{row['half']:.1%} | {row['coverage']:.1%}{'' if plain else ' †'}"
+        lines.append(f"| {' | '.join(study)} | `{name}` | {covered} | {row['p_value']:.2f} |")
+        previous = title
+    return "\n".join(lines)
+
+
 PAGE = """\
 # Validation
 
@@ -87,7 +108,9 @@ A † marks coverage outside the central 95% of what exact intervals would give.
 - **Households.** The {households} of `hh.example("synthetic")`, with their members, index-case
   probabilities, days of follow-up and shares tested by serology. "Finished" scenarios drop the
   follow-up, and surveys the index case too. Serology's sensitivity is 0.85 in the scenario with
-  free mixing, and otherwise 1.
+  free mixing, and otherwise 1. The overdispersion rows keep those of up to {most_members} members. The
+  serosurvey has 2,000 households of 2 to 5, in which 10 members of 14 have both results and the
+  others none.
 - **Coverage.** A profile interval holds the truth exactly when the likelihood-ratio statistic there
   is below 3.84, so most rows compute that statistic, with the fitting code of the bootstrap. Rows
   with "limits computed" call `hh.simulate`, `hh.fit` and the interval's own method for each cohort.
@@ -117,6 +140,20 @@ A † marks coverage outside the central 95% of what exact intervals would give.
 - **Open** is the share of intervals that reach an end of the parameter's range, such as 0 or
   infinity. Such an interval is honest, but says little.
 - **Median** is of the estimates, whose mean is ruled by those at a bound.
+
+## Posteriors
+
+Each study's truth is drawn from the [default priors](methods.md#posteriors), and its households as
+for the small studies. If posteriors are right, the share of one that lies below its truth is uniform
+(simulation-based calibration, Talts et al. 2018).
+{calibration}.
+
+| Scenario | Studies | By MCMC | Doubtful | Parameter | In the middle 50% | In the middle 95% | p |
+|---|--:|--:|--:|---|--:|--:|--:|
+{calibration_rows}
+
+Each posterior has {draws} draws. p is from the Kolmogorov–Smirnov test of uniformity. "Doubtful" counts
+posteriors that warned of not converging; they are included. Outbreaks with overdispersion are finished.
 
 ## What this does not show
 

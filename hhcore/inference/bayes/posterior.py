@@ -17,7 +17,7 @@ from hhcore.inference.estimate import Estimate
 from hhcore.inference.goodness import FitCheck, size_table
 from hhcore.inference.profile import normal_quantile
 from hhcore.inference.reporting import Reporting
-from hhcore.inference.summary import Summarised, Summary, digits, make_summary
+from hhcore.inference.summary import Summarised, Summary, digits_by_name, make_summary
 from hhcore.likelihood.interface import Engine
 from hhcore.wording import counted, in_words
 from hhcore.workers import progress, task_seeds, whole_number
@@ -160,7 +160,7 @@ class Posterior(Summarised, Reporting):
 
     def summary(self, level: float = 0.95) -> Summary:
         """Medians, credible intervals and priors, as text or, in Jupyter, HTML."""
-        shown = _quantiles(self.draws, level).map(digits)
+        shown = _quantiles(self.draws, level).apply(digits_by_name)
         interval = (shown["lower"] + " to " + shown["upper"]).where(shown.index.isin(self.priors))
         columns = {
             "median": shown["estimate"],

@@ -37,6 +37,7 @@ class _Room(NamedTuple):
     share: Floats  # by term
     mean: Floats  # of the scores
     excess: Floats  # of one term's score over that mean
+    logs: Floats  # [0] of each chance, and [1] of its complement
 
 
 def combine_terms(
@@ -61,7 +62,9 @@ def combine_terms(
         value_response=np.empty(count),
         gradient_response=np.empty((count, dims)),
     )
-    room = _Room(np.empty(count), np.empty(dims), np.empty(dims))
+    with np.errstate(divide="ignore"):
+        logs = np.log([chances, 1 - chances])
+    room = _Room(np.empty(count), np.empty(dims), np.empty(dims), logs)
     _combine(patterns, counts, terms, members, chances, cells, out, room)
     return out
 
@@ -81,7 +84,7 @@ def _combine(
     rates, dims = slope.shape[1], len(mean)
     for n in range(len(patterns)):
         first, stop = terms.first[patterns[n]], terms.first[patterns[n] + 1]
-        log_sum = _add_up(terms, first, stop, cells.value, chances, share)
+        log_sum = _add_up(terms, first, stop, cells.value, room.logs, share)
 
         # The pattern's part is f(log_sum). Usually f(x) = x, but conditioning on a case divides by
         # 1 − P(none found), and then f(x) = −log(1 − exp(x)).
@@ -121,17 +124,17 @@ def _combine(
 
 @step
 def _add_up(
-    terms: Terms, first: int, stop: int, value: Floats, chances: Floats, share: Floats
+    terms: Terms, first: int, stop: int, value: Floats, logs: Floats, share: Floats
 ) -> float:
     """The log of the sum of the terms from `first` up to `stop`. Each one's share is filled in."""
     top, total = -1e300, 0.0  # the largest l_t is set aside, so that nothing underflows
     for t in range(first, stop):
         log = terms.log_weight[t] + value[terms.cell[t]]
-        for i in range(len(chances)):
-            if terms.right[t, i] > 0 and chances[i] < 1:
-                log += terms.right[t, i] * math.log(chances[i])
+        for i in range(logs.shape[1]):
+            if terms.right[t, i] > 0:
+                log += terms.right[t, i] * logs[0, i]
             if terms.wrong[t, i] > 0:
-                log += terms.wrong[t, i] * math.log1p(-chances[i])
+                log += terms.wrong[t, i] * logs[1, i]
         share[t], top = log, max(top, log)
     for t in range(first, stop):
         share[t] = math.exp(share[t] - top)
