@@ -1,8 +1,9 @@
-"""The timed model's figures: ``python -m benchmarks.timed``.
+"""The figures of the timed model and the other costly ones: ``python -m benchmarks.timed``.
 
 Times are of the processor, on one core, so that a busy machine gives the same figures.
 """
 
+import os
 import resource
 import sys
 import tempfile
@@ -18,8 +19,9 @@ import hhcore as hh
 from benchmarks.cases import write_copies
 from benchmarks.run import heading, one_unit, row
 from notebooks import helpers
+from tools.reproduction import others
 
-SEEDS = 12
+SEEDS, POSTERIOR_DRAWS = 12, 1300
 CURVE = np.interp(
     range(61), [0, 2, 5, 12, 20, 30, 45, 60], [0, 0.15, 0.95, 0.92, 0.52, 0.28, 0.1, 0]
 )
@@ -68,6 +70,20 @@ def main() -> None:
         taken, _ = clocked(partial(fitting, hh.read_cohort(path)))
     row("10 × the households, times as long", taken / usual, 12)
     row("10 × the households, peak MB", megabytes(), None, form=".0f")
+
+    heading("The costly options, on one core", "Units", "Target")
+    taken, posterior = clocked(partial(fit.posterior, POSTERIOR_DRAWS))
+    worth = f"{posterior.effective_draws.min():,.0f}"
+    row(f"The timed model's posterior, worth {worth} draws (target: 1,000)", taken / one, 150)
+    cases = {"Fit with overdispersion": (cohort, hh.Model(overdispersion=True), None)}
+    if folder := os.environ.get("HHCORE_REFERENCE_DATA"):
+        cases["Utah, with seven parameters"] = others.utah(Path(folder)), others.SEROSURVEY, 10
+    for label, (households, model, target) in cases.items():
+        work = partial(hh.fit, households, model, workers=1)
+        work()
+        taken, fit = clocked(work)
+        row(label, taken / one, target)
+        row("… and its profile intervals", clocked(fit.confint)[0] / one, None)
 
 
 if __name__ == "__main__":

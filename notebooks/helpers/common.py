@@ -283,6 +283,11 @@ def with_limits(result: Estimated) -> pd.DataFrame:
     return result.confint().assign(estimate=result.params)[["estimate", "lower", "upper"]]
 
 
+def wald(fit: hh.Fit) -> pd.DataFrame:
+    """Estimates with 95% limits from the curvature, which cost nothing more to find."""
+    return fit.confint(method="wald").assign(estimate=fit.params)
+
+
 def spread_of(replicates: pd.DataFrame) -> pd.DataFrame:
     """The median and the middle 95% of replicate estimates.
 

@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 import hhcore as hh
 
-from .common import open_study, repeated
+from .common import open_study, repeated, wald
 
 # Passed on, so that the notebook needs only this module.
-__all__ = ["open_study"]
+__all__ = ["open_study", "wald"]
 
 CHILD_INTRODUCTION = 0.1  # how often a child comes first, against an adult of the same household
 
@@ -19,8 +18,3 @@ def mostly_from_adults(cohort: hh.Cohort, copies: int = 1) -> hh.Cohort:
     """The cohort's households, with each member's own chance of being the primary case."""
     weights = cohort.size * np.array([1, CHILD_INTRODUCTION])
     return repeated(replace(cohort, index=weights / weights.sum(axis=1, keepdims=True)), copies)
-
-
-def wald(fit: hh.Fit) -> pd.DataFrame:
-    """Estimates with 95% limits from the curvature, which cost nothing more to find."""
-    return fit.confint(method="wald").assign(estimate=fit.params)

@@ -1,13 +1,14 @@
 """Verdicts follow from the numbers, and those on the committed page are current."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import hhcore as hh
 from hhcore import datasets
-from tools.reproduction import rows
+from tools.reproduction import others, rows
 from tools.reproduction.__main__ import main, page
 
 PAGE = Path(__file__).parents[2] / "docs" / "reproduction.md"
@@ -44,8 +45,42 @@ def verdicts(text):
 
 def test_the_committed_verdicts_are_current(line_list_path):
     fresh = page(hh.read_line_list(line_list_path))
-    assert verdicts(fresh) == verdicts(PAGE.read_text("utf-8")), "run `make reproduction`"
+    assert verdicts(fresh) == verdicts(committed()[0]), "run `make reproduction`"
     assert rows.UNEXPLAINED not in fresh
+
+
+def committed():
+    return PAGE.read_text("utf-8").split(f"## {others.TITLE}")
+
+
+@pytest.mark.slow
+def test_the_verdicts_on_other_studies_are_current(reference_data):
+    fresh = rows.markdown(others.other_studies(reference_data))
+    assert verdicts(fresh) == verdicts(committed()[1]), "run `make reproduction`"
+    assert rows.UNEXPLAINED not in fresh
+
+
+def test_utah_gives_the_values_of_an_independent_fit(reference_data):
+    cohort = others.utah(reference_data)
+    fit = hh.fit(cohort, others.SEROSURVEY)
+    assert len(cohort) == 9224 and not fit.notes
+    expected = [2.03, 0.00407, 0.725, 0.180, 0.99935, 0.856, 0.99314]
+    assert fit.params.tolist() == pytest.approx(expected, rel=0.02)
+    assert (1 - fit.params.filter(like="specif")).tolist() == pytest.approx(
+        [65e-5, 686e-5], rel=0.02
+    )
+
+    def pair(found):
+        return 1 - (1 + found["beta"] / found["dispersion"]) ** -found["dispersion"]
+
+    assert pair(fit.params) == pytest.approx(0.363, rel=0.02)
+    equal = hh.fit(cohort, replace(others.SEROSURVEY, overdispersion=False))
+    assert equal.transmission_probabilities()["estimate"].iloc[0] == pytest.approx(0.319, rel=0.02)
+    with pytest.warns(hh.FitWarning, match="beta is at its upper.*dispersion is at its lower"):
+        sure = hh.fit(
+            cohort, others.SEROSURVEY, fixed={"specificity": 1, "serology_specificity": 1}
+        )
+    assert [pair(sure.params), sure.params["community"]] == pytest.approx([0.176, 0.0124], rel=0.02)
 
 
 def test_the_page_covers_every_table_and_figure():

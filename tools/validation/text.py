@@ -108,8 +108,8 @@ A † marks coverage outside the central 95% of what exact intervals would give.
 - **Households.** The {households} of `hh.example("synthetic")`, with their members, index-case
   probabilities, days of follow-up and shares tested by serology. "Finished" scenarios drop the
   follow-up, and surveys the index case too. Serology's sensitivity is 0.85 in the scenario with
-  free mixing, and otherwise 1. The overdispersion rows keep those of up to {most_members} members. The
-  serosurvey has 2,000 households of 2 to 5, in which 10 members of 14 have both results and the
+  free mixing, and otherwise 1. The overdispersion rows keep those of up to {most_members} members.
+  The serosurvey has 2,000 households of 2 to 5, in which 10 members of 14 have both results and the
   others none.
 - **Coverage.** A profile interval holds the truth exactly when the likelihood-ratio statistic there
   is below 3.84, so most rows compute that statistic, with the fitting code of the bootstrap. Rows
@@ -144,16 +144,17 @@ A † marks coverage outside the central 95% of what exact intervals would give.
 ## Posteriors
 
 Each study's truth is drawn from the [default priors](methods.md#posteriors), and its households as
-for the small studies. If posteriors are right, the share of one that lies below its truth is uniform
-(simulation-based calibration, Talts et al. 2018).
+for the small studies. If posteriors are right, the share of one that lies below its truth is
+uniform (simulation-based calibration, Talts et al. 2018).
 {calibration}.
 
 | Scenario | Studies | By MCMC | Doubtful | Parameter | In the middle 50% | In the middle 95% | p |
 |---|--:|--:|--:|---|--:|--:|--:|
 {calibration_rows}
 
-Each posterior has {draws} draws. p is from the Kolmogorov–Smirnov test of uniformity. "Doubtful" counts
-posteriors that warned of not converging; they are included. Outbreaks with overdispersion are finished.
+Each posterior has {draws} draws. p is from the Kolmogorov–Smirnov test of uniformity. "Doubtful"
+counts posteriors that warned of not converging; they are included. Outbreaks with overdispersion
+are finished.
 
 ## What this does not show
 

@@ -22,6 +22,8 @@ DRAWS_PER_HOUSEHOLD = 600
 SPREAD_PER_CASE = 0.01
 # A few milliseconds' worth. With this many histories, small cohorts are mostly summed exactly.
 LEAST_DRAWS = 30_000
+# With overdispersion each cell is dear, and it is small studies that have rival maxima.
+STARTS_TIMES_CELLS = 2000
 
 
 class CountSurface(Surface):
@@ -44,6 +46,8 @@ class CountSurface(Surface):
         self._term_counts, self._term_cells = self._counts[owner], terms.cell[self._terms]
         self._cells = np.flatnonzero(np.bincount(self._term_cells))
         self.exact = not bank.sampled[self._cells].any()
+        if self.parameters.model.overdispersion:
+            self.most_starts = STARTS_TIMES_CELLS // len(self._cells)
 
     def _evaluate(
         self, theta: Floats, *, derivatives: bool = True, noise: bool = False
