@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
 from hhcore.arrays import Flags, Floats
 from hhcore.inference.newton import principal_axes
@@ -15,6 +16,7 @@ from hhcore.inference.search import (
     is_weak,
     rough_peaks,
 )
+from hhcore.model.definition import ACCURACIES
 
 __all__ = ["SAME_LOGLIK", "Estimate", "judge"]
 
@@ -22,6 +24,7 @@ __all__ = ["SAME_LOGLIK", "Estimate", "judge"]
 DRAGGED = 0.3
 # The dispersion follows slowly: where cases infect all or nobody, k falls only as 1 / log β.
 DISPERSION_DRAGGED = 0.02
+POOR_ACCURACIES = 0.97, 0.9, 0.75, 0.5
 NO_WORSE = 0.02  # than the maximum, for a rough climb
 
 
@@ -90,6 +93,14 @@ def judge(
     ]
     up, down = (pace > least).any(axis=1), (pace < -least).any(axis=1)
     unidentified |= (up & down) | (np.abs(pace[:, unidentified]) > least).any(axis=1)
+    # An accuracy near 1 hardly moves the others, even if it could fall far and take them along.
+    accuracies = np.isin(surface.parameters.names, ACCURACIES)
+    for j in np.flatnonzero(unidentified & accuracies):
+        this = np.arange(len(free)) == j
+        starts = [np.where(this, logit(chance), theta) for chance in POOR_ACCURACIES]
+        for rival in rough_peaks(peak, starts, free & ~this, rng, wide):
+            if rival.point.value > point.value - NO_WORSE:
+                unidentified |= (side == 0) & (np.abs(rival.theta - theta) > DRAGGED)
     outward = side + pace[:, side != 0].sum(axis=1)
     side = np.where(unidentified, 0, side + up - down)
     return Estimate(
