@@ -18,6 +18,11 @@ from hhcore.workers import run_tasks, task_seeds
 
 COPIES, COPIES_PER_REFIT = 100, 4
 INTERVALS = (0, 1, 3, 6, 10, 15)  # the first day of each class
+FIXED_VISITS = (
+    "The replicates keep each person's days of testing and each household's end of follow-up. If "
+    "visits in fact followed each illness, the replicates find fewer cases and fewer late onsets "
+    "than the data even under the right model, and the test rejects too readily."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +87,7 @@ def check_people(
     if not tables[0, 0, :, 0].any():  # the data could hardly hold a household with no case
         tables[..., 0] = 0
     failed, synthetic = replicates + 1 - len(pairs), engine.cohort.synthetic
+    notes = [*notes, *[FIXED_VISITS] * _visits_matter(engine.study)]
     parts = (
         tables[0, 0],
         tables[0, 1],
@@ -94,6 +100,12 @@ def check_people(
     if not engine.study.has_onsets:
         return FitCheck(*parts)
     return TimedCheck(*parts, intervals=pairs[..., side**2 :])
+
+
+def _visits_matter(study: Study) -> bool:
+    """Whether what is found depends on days that the outbreak itself may have decided."""
+    unrecorded = np.isnan(study.column("follow_up_end")).any() and np.isfinite(study.dates[2]).any()
+    return study.model.timing is not None and bool(unrecorded or study.timing.test_sensitivity)
 
 
 def _expected(engine: PeopleEngine, theta: Floats, copies: int, seed: int) -> Floats:
