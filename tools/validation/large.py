@@ -172,7 +172,9 @@ def recovery_by_deviance(scenario: Variant, *, seed: int = 0) -> pd.DataFrame:
 def studies() -> dict[str, Callable[[], pd.DataFrame]]:
     """By title, how to run each. Each has a seed of its own."""
     paper = Variant(hh.example("synthetic"), hh.Model(), PAPER, FOR_THE_PAPER)
-    found = {"The paper's model, limits computed": partial(recovery_by_limits, paper, with_limits)}
+    found: dict[str, Callable[[], pd.DataFrame]] = {
+        "The paper's model, limits computed": partial(recovery_by_limits, paper, with_limits)
+    }
     for seed, (title, scenario) in enumerate(scenarios().items(), start=1):
         found[title] = partial(recovery_by_deviance, scenario, seed=seed)
     last = partial(recovery_by_limits, quantity_scenario(), reported_quantities, seed=len(found))

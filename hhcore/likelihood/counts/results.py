@@ -53,7 +53,7 @@ def by_class(cohort: Cohort, model: Model) -> Ints:
     people[..., NONE, :NONE] = np.dstack([cohort.unknown_seropositive, cohort.unknown_seronegative])
     by_result = np.dstack([cohort.infected, cohort.size - cohort.infected, cohort.unknown])
     people[..., NONE] = by_result - people.sum(axis=3)
-    refuse(cohort, (people < 0).any(axis=(1, 2, 3)), "there are more results than people")
+    refuse(cohort, people.min(axis=(1, 2, 3)) < 0, "there are more results than people")
     return people
 
 
@@ -86,7 +86,7 @@ def explain(people: Ints, primary: Ints, model: Model) -> Explanations:
             weight *= float(chance) ** tallies[name][0] * (1.0 - chance) ** tallies[name][1]
     right, wrong = np.array(open_).transpose(1, 2, 0)
     example, alike = distinct(np.column_stack([record, new, right, wrong]))
-    merged = np.bincount(alike, weight, len(example))
+    merged = np.bincount(alike, weight, len(example)).astype(float)
     return Explanations(record[example], new[example], merged, right[example], wrong[example])
 
 
