@@ -52,7 +52,8 @@ BY_GROUP = (
     *("n", "infected", "index", "primary", "seropositive", "seronegative", "unknown_status"),
     *("unknown_seropositive", "unknown_seronegative", "case_seropositive", "case_seronegative"),
 )
-_BY_GROUP = re.compile(rf"({'|'.join(BY_GROUP)})[_ .-] ?(.+)")
+_GAP = "[_ .-] ?"
+_BY_GROUP = re.compile(rf"({'|'.join(BY_GROUP).replace('_', _GAP)}){_GAP}(.+)")
 _VISIT = "(?:v|visit|wave|round)"
 _NUMBERED = {
     "result": re.compile(
@@ -96,7 +97,7 @@ def in_table(header: str) -> Role:
     if bare in _SL4HM:
         return _SL4HM[bare], 1
     if bare not in _TABLE_KEYS and (found := _BY_GROUP.fullmatch(group_name(header))):
-        return f"{found[1]}_{found[2]}", 0
+        return f"{re.sub(_GAP, '_', found[1])}_{found[2]}", 0
     return _TABLE_KEYS.get(bare)
 
 

@@ -9,7 +9,6 @@ from matplotlib.ticker import PercentFormatter
 
 import hhcore as hh
 from hhcore.plots import panels, styled
-from hhcore.report import with_range
 
 from .common import BLACK, BLUE, ORANGE, open_study, wald
 
@@ -44,9 +43,7 @@ def survey(households: int) -> hh.Cohort:
 
 def percentages(chances: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Each analysis's `transmission_probabilities` for one group, in per cent."""
-    rows = {
-        label: [with_range(100 * row, 1) for _, row in table.iterrows()]
-        for label, table in chances.items()
-    }
-    table = pd.DataFrame(rows, ["From a housemate (%)", "From outside (%)"]).T
+    worded = "{estimate:.1%} ({lower:.1%} to {upper:.1%})".format_map
+    rows = {label: list(map(worded, table.to_dict("records"))) for label, table in chances.items()}
+    table = pd.DataFrame(rows, ["From one housemate", "From outside"]).T
     return table.rename_axis(columns="SYNTHETIC DATA")

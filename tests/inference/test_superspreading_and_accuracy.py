@@ -154,6 +154,12 @@ def test_untested_members_of_a_line_list_reach_the_table():
     assert any("1 household and 2 people: households in which nobody" in n for n in cohort.notes)
 
 
+def test_the_headers_may_be_written_as_words():
+    row = {"N all": [3], "Infected all": 1, "Unknown status all": 2, "Case-seropositive all": 1}
+    cohort = hh.read_cohort(pd.DataFrame(row))
+    assert (cohort.unknown.item(), cohort.case_seropositive.item()) == (2, 1)
+
+
 def test_serology_becomes_a_result_when_either_test_counts():
     row = {"n": [4], "infected": 1, "unknown_status": 3, "unknown_seropositive": 1}
     frame = table(**row, unknown_seronegative=1).to_frame()

@@ -95,9 +95,17 @@ def further_scenarios() -> dict[str, Variant]:
     accuracy = {"specificity": 0.98, "serology_sensitivity": 0.85, "serology_specificity": 0.97}
     estimated: dict[str, Any] = dict.fromkeys(accuracy, "estimate")
     dispersed = hh.Model(overdispersion=True)
+    by_date = {"introduction[child]": 0.3, "unrelated_onset": 0.02, "specificity": 0.95}
+    by_date |= {"symptomatic[adult]": 0.8, "symptomatic[child]": 0.6}
     return {
         "Overdispersion": Variant(timed, dispersed, DISPERSED, WHERE_SLOW),
         "Overdispersion, finished": Variant(as_finished(timed), dispersed, DISPERSED, WHERE_SLOW),
+        "Timed model with overdispersion and false positives": Variant(
+            timed.select(np.arange(200)),
+            replace(dispersed, timing=hh.Timing(), specificity="estimate"),
+            DISPERSED | by_date,
+            100,
+        ),
         "Serosurvey with overdispersion and every accuracy estimated": Variant(
             hh.Cohort.from_frame(table),
             hh.Model(community="total", overdispersion=True, detection=True, **estimated),
