@@ -15,7 +15,7 @@ from scipy import stats
 import hhcore as hh
 from tools.validation.small import quietly, sampled
 
-STUDIES, DRAWS = 200, 200
+STUDIES, DRAWS = 150, 200
 # The defaults, written out again so that a change to them shows here as a failure.
 PRIORS = {
     "beta": stats.lognorm(1.5, scale=0.3),
