@@ -185,12 +185,13 @@ def _leave_out(
     incomplete = inclusion.members(ungrouped) > 0
     inclusion.omit_households(incomplete, f"households with a member of unknown {unknown}")
     eligible = inclusion.kept.copy()
+    members = inclusion.members()
     if rules.untested == "unknown":
         nobody = inclusion.members(~cases.untested) == 0
         inclusion.omit_households(nobody, "households in which nobody has a conclusive test")
-        inclusion.omit_people(cases.untested, "members with no conclusive test, except from a fit")
+        inclusion.omit_people(cases.untested, "members of unknown status, whom a fit keeps")
     if rules.index_case != "none":
-        inclusion.omit_households(inclusion.members() == 1, "households of one")
+        inclusion.omit_households(members == 1, "households of one")
         no_case = inclusion.members(cases.positive) == 0
         inclusion.omit_households(no_case, "households without a case")
     return eligible

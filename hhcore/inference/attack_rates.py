@@ -51,7 +51,9 @@ class AttackRates(Summarised):
             columns[f"{kind}upper"] = (rate + margin).clip(0, 1)
         self.table = pd.DataFrame(columns, index=np.array(cohort.groups)[present])
         rarer = np.minimum(count @ (infected > 1e-9), count @ (at_risk - infected > 1e-9))
-        self.notes = tuple(
+        unknown = int(count @ cohort.unknown.sum(axis=1))
+        left_out = f"Left out {counted(unknown, 'member')} of unknown status."
+        self.notes = (left_out,) * (unknown > 0) + tuple(
             f"In the group {quoted(group)}, under {FEWEST_HOUSEHOLDS} households have a contact "
             "who was infected, or one who was not. Any limits are rough, and probably too narrow."
             for group in self.table.index[rarer < FEWEST_HOUSEHOLDS]

@@ -1,14 +1,16 @@
 """A verdict on each parameter at a maximum: estimated, at a bound, or not identified."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from hhcore.arrays import Flags, Floats
 from hhcore.inference.newton import principal_axes
 from hhcore.inference.search import (
     FLAT,
+    PLATEAU,
     SAME_LOGLIK,
     Peak,
     Precision,
@@ -24,7 +26,7 @@ __all__ = ["SAME_LOGLIK", "Estimate", "judge"]
 DRAGGED = 0.3
 # The dispersion follows slowly: where cases infect all or nobody, k falls only as 1 / log β.
 DISPERSION_DRAGGED = 0.02
-POOR_ACCURACIES = 0.97, 0.9, 0.75, 0.5
+LEVEL = 0.005  # the change in log-likelihood along a ridge, for a rough climb
 NO_WORSE = 0.02  # than the maximum, for a rough climb
 
 
@@ -93,16 +95,39 @@ def judge(
     ]
     up, down = (pace > least).any(axis=1), (pace < -least).any(axis=1)
     unidentified |= (up & down) | (np.abs(pace[:, unidentified]) > least).any(axis=1)
-    # An accuracy near 1 hardly moves the others, even if it could fall far and take them along.
-    accuracies = np.isin(surface.parameters.names, ACCURACIES)
-    for j in np.flatnonzero(unidentified & accuracies):
-        this = np.arange(len(free)) == j
-        starts = [np.where(this, logit(chance), theta) for chance in POOR_ACCURACIES]
-        for rival in rough_peaks(peak, starts, free & ~this, rng, wide):
-            if rival.point.value > point.value - NO_WORSE:
-                unidentified |= (side == 0) & (np.abs(rival.theta - theta) > DRAGGED)
+    for rival in _far_along_ridges(peak._replace(theta=theta), free, rng, wide):
+        on_the_move = (np.abs(rival - theta) > DRAGGED) & ((side == 0) | (np.abs(rival) < PLATEAU))
+        unidentified |= on_the_move
     outward = side + pace[:, side != 0].sum(axis=1)
     side = np.where(unidentified, 0, side + up - down)
     return Estimate(
         peak._replace(theta=theta), others, True, covariance, side, outward, unidentified
     )
+
+
+def _far_along_ridges(
+    peak: Peak, free: Flags, rng: np.random.Generator, precision: Precision
+) -> Iterator[Floats]:
+    """Points as good as the peak, at quite another accuracy or dispersion.
+
+    These trade off against the rates along a ridge that bends, and that lies level near a perfect
+    test or equal cases. The curvature at one point can miss it, so we walk along it.
+    """
+    for j in np.flatnonzero(free):
+        this, here = np.arange(len(free)) == j, peak.theta[j]
+        walks = []
+        if (name := peak.surface.parameters.names[j]) in ACCURACIES:
+            chances = expit(here) + np.outer([-1, 1], [0.03, 0.1, 0.25])
+            walks = [logit(way[(way > 0) & (way < 1)]) for way in chances]
+        elif name == "dispersion":
+            walks = [np.array([min(here, 0.0) - 1 if here > -1 else 1.0])]
+        for walk in walks:
+            for value in walk:
+                start = np.where(this, value, peak.theta)
+                rival = next(rough_peaks(peak, [start], free & ~this, rng, precision), None)
+                if (
+                    rival is None
+                    or abs(rival.point.value - rival.surface.value(peak.theta)) > LEVEL
+                ):
+                    break
+                yield rival.theta

@@ -175,6 +175,15 @@ def size_table(cohort: Cohort) -> Floats:
     return np.bincount(cells, cohort.count, minlength=side**2).reshape(side, side).astype(float)
 
 
+def untested_notes(cohort: Cohort) -> list[str]:
+    """What a size table cannot see."""
+    unknown = int(cohort.count @ cohort.unknown.sum(axis=1))
+    return [
+        f"This test counts only members with a result. It is blind to the {unknown:,} of unknown "
+        "status, and to any serology."
+    ] * (unknown > 0)
+
+
 def check_fit(
     cohort: Cohort,
     model: Model,
@@ -198,7 +207,7 @@ def check_fit(
     task = partial(_replicate_tables, cohort, parameters, theta, free, expected)
     done = run_tasks(task, batches, workers=workers, label="Test of fit (batches)")
     pairs = np.reshape([pair for batch in done for pair in batch], (-1, 2, *expected.shape))
-    failed = replicates - len(pairs)
+    failed, notes = replicates - len(pairs), [*notes, *untested_notes(cohort)]
     return FitCheck(
         observed, expected, pairs[:, 0], pairs[:, 1], failed, cohort.synthetic, tuple(notes)
     )

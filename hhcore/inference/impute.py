@@ -91,6 +91,11 @@ def impute(
     survey = Survey.of(everyone, serology_sensitivity)
     cohort = outbreaks.to_cohort()
     parameters = parameters_for(cohort, model)
+    if serology_sensitivity != 1 and cohort.unknown_seronegative.any():
+        raise InputError(
+            "Imputation cannot apply serology_sensitivity to members of unknown status. Use hh.fit "
+            "with detection=True."
+        )
     if model.detection:
         raise InputError(
             "Imputation and detection=True both allow for missed infections. Use one of them."

@@ -20,13 +20,14 @@ from hhcore.likelihood.evaluate import engine_for
 from hhcore.likelihood.interface import Surface
 from hhcore.limits import MAX_MEMBERS
 from hhcore.model.definition import Model
-from hhcore.model.parameters import LARGEST_VALUE, Parameters
+from hhcore.model.parameters import Parameters
 from hhcore.workers import whole_number
 
 # For the shares, the cohort is simulated this many times, which makes their Monte Carlo error a few
 # per cent of their standard error. Small and very large cohorts are kept within a range.
 COPIES, FEWEST_HOUSEHOLDS, MOST_HOUSEHOLDS = 150, 30_000, 300_000
 ROUGH_HOUSEHOLDS = 2_000  # enough to steer the search for a limit
+LARGEST_RATE = 1e60  # with a tiny dispersion, even a huge rate is far from certain to infect
 ATTACK_EFFORT = 6.0  # about 200,000 histories, where a household has more than that
 
 
@@ -88,7 +89,7 @@ def expected_attack_rate(
     surfaces: list[Surface] = []
 
     def at(theta: Floats) -> Floats:
-        rates = sized.rates(theta)[members, :, : len(groups)].clip(max=LARGEST_VALUE)
+        rates = sized.rates(theta)[members, :, : len(groups)].clip(max=LARGEST_RATE)
         shape = [sized.dispersion(theta)] * model.overdispersion
         logs = engine.parameters.to_theta(np.append(rates, shape))
         # The same draws serve for as long as they can, which makes the rate a smooth function.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hhcore.arrays import Flags, Floats
 from hhcore.inference.bootstrap import seeded_batches
-from hhcore.inference.goodness import FitCheck, freeman_tukey
+from hhcore.inference.goodness import FitCheck, freeman_tukey, untested_notes
 from hhcore.inference.replicates import fit_each
 from hhcore.likelihood.people.engine import PeopleEngine
 from hhcore.likelihood.people.study import Study
@@ -88,6 +88,7 @@ def check_people(
         tables[..., 0] = 0
     failed, synthetic = replicates + 1 - len(pairs), engine.cohort.synthetic
     notes = [*notes, *[FIXED_VISITS] * _visits_matter(engine.study)]
+    notes += untested_notes(engine.cohort) if engine.study.model.timing is None else []
     parts = (
         tables[0, 0],
         tables[0, 1],

@@ -16,6 +16,8 @@ from hhcore.cohort.table import Cohort
 from hhcore.likelihood.suitability import refuse
 from hhcore.model.definition import Model
 from hhcore.model.parameters import ParameterSpace
+from hhcore.options import option
+from hhcore.wording import counted
 
 
 class Point(NamedTuple):
@@ -157,4 +159,13 @@ class Engine(ABC):
 
     def cautions(self, free: Flags) -> list[str]:
         """Sentences that any fit of the `free` parameters to these data should carry."""
-        return []
+        cohort, model = self.cohort, self.parameters.model
+        unused = int(
+            cohort.count @ (cohort.case_seropositive + cohort.case_seronegative).sum(axis=1)
+        )
+        if model.specificity == 1 or model.detection or model.timing or not unused:
+            return []
+        return [
+            f"The serology of {counted(unused, 'case')} could tell false positives from true ones, "
+            f"but is used only with {option('detection', True)}."
+        ]

@@ -128,11 +128,13 @@ class Model:
         return [
             (
                 self.serology_sensitivity != 1 and not self.detection and not timed,
-                "serology_sensitivity has no effect without detection=True.",
+                "serology_sensitivity needs detection=True. If only serology errs, fix each "
+                "group's detection at 1.",
             ),
             (
                 self.serology_specificity != 1 and not self.detection and not timed,
-                "serology_specificity has no effect without detection=True.",
+                "serology_specificity needs detection=True. If only serology errs, fix each "
+                "group's detection at 1.",
             ),
             (
                 self.estimates_generation_time and not timed,

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from hhcore.errors import InputError
+from hhcore.model.parameters import KINDS
 from hhcore.plots.style import BLUE, GREY, LIGHT_GREY, mark_synthetic, panels, styled
 
 LABELS = {
@@ -164,7 +165,7 @@ def profile(fit: Any, name: str, level: float = 0.95) -> Figure:
     row = fit.confint(level).assign(estimate=fit.params).loc[name, RANGE]
     figure, axes = panels(height=3.2)
     is_ratio = name.startswith(RATIOS)
-    largest = 1 if name.startswith(("detection", "symptomatic", "unrelated_onset")) else np.inf
+    largest = 1 if KINDS[name.partition("[")[0]].scale == "logit" else np.inf
     low, high = _scale_axis(axes, row.to_numpy(float), is_ratio, margin=0.25)
     low = max(low, -3 if name == "size_exponent" else high / 1000)
     values = (np.geomspace if is_ratio else np.linspace)(low, min(high, largest), 25)

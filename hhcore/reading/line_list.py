@@ -30,6 +30,12 @@ from hhcore.wording import quoted
 _OPTIONAL = {"follow_up_end", "age_months", "age_unit", "serology"}
 _MARKS = {1: "index case", 0: "contact", np.inf: "not understood"}
 
+# What is done about these two is a rule of the counts. The timed model takes onsets as they are.
+ONSET_ALONE, LATE_ONSET = (
+    "An onset without a positive test",
+    "An onset after the first positive test",
+)
+
 
 def read_line_list(
     source: Source,
@@ -253,12 +259,10 @@ def _report_oddities(
     onset = people["onset"].to_numpy()
     if column := found.get("onset"):
         ill = ~np.isnan(onset) & (positive != 1) & ~marked
-        column.report(
-            rows_of(ill), "An onset without a positive test", "the onset is ignored", problems
-        )
+        column.report(rows_of(ill), ONSET_ALONE, "the onset is ignored", problems)
         column.report(
             rows_of(onset > people["first_positive"].to_numpy()),
-            "An onset after the first positive test",
+            LATE_ONSET,
             "the test is the first sign of infection",
             problems,
         )

@@ -78,6 +78,38 @@ def test_a_known_specificity_has_the_closed_form_in_couples():
         assert hh.fit(couples, hh.Model(specificity="estimate")).params.isna().all()
 
 
+@pytest.mark.parametrize("count", [[18, 12], [14, 6], [700, 300], [90, 10]])
+@pytest.mark.parametrize("option", [{"specificity": "estimate"}, {"overdispersion": True}])
+def test_one_proportion_never_gives_two_estimates(option, count):
+    with pytest.warns(hh.FitWarning, match="cannot identify"):
+        fit = hh.fit(counted(count, n=2, primary=1, infected=[1, 2]), hh.Model(**option))
+    assert fit.params.isna().all() and not fit.at_bound.any()
+
+
+def test_the_attack_rate_of_a_couple_has_the_pairwise_limit_when_everyone_is_infected():
+    with pytest.warns(hh.FitWarning):
+        fit = hh.fit(counted([10, 10], n=[3, 4], primary=1, infected=[3, 4]), UNEQUAL)
+    lower = fit.secondary_attack_rate({"all": 2}, {"all": 1})["lower"].iloc[0]
+    assert lower == pytest.approx(fit.transmission_probabilities()["lower"].iloc[0], abs=0.02)
+
+
+def test_serology_that_could_check_the_cases_is_not_passed_over_in_silence():
+    cohort = counted([8] * 3, n=4, primary=1, infected=[1, 2, 3], case_seropositive=[1, 2, 3])
+    with pytest.warns(hh.FitWarning, match="serology of 48 cases could tell"):
+        fit = hh.fit(cohort, hh.Model(specificity="estimate"))
+    assert hh.plots.profile(fit, "specificity").axes[0].lines[0].get_xdata().max() <= 1
+
+
+def test_contacts_with_only_serology_are_fitted_and_their_absence_elsewhere_is_said():
+    people = {"household": np.repeat(range(10), 2), "index_case": [1, 0] * 10}
+    people |= {"result": ["pos", None] * 10, "serology": [None, "pos"] * 3 + [None, "neg"] * 7}
+    cohort = hh.read_cohort(pd.DataFrame(people), rules=hh.Rules(untested="unknown"))
+    fit = hh.fit(cohort)
+    assert len(cohort) == 10 and np.exp(-fit.params["beta"]) == pytest.approx(0.7, rel=1e-3)
+    assert "blind to the 10 of unknown status" in fit.check(2).summary()
+    assert "Left out 10 members of unknown status" in hh.attack_rates(cohort).summary()
+
+
 def test_a_test_that_looks_inverted_is_pointed_out():
     rows = {"n": 2, "primary": 1, "infected": 1, "seronegative": [0, 1], "seropositive": [1, 0]}
     model = hh.Model(detection=True, serology_sensitivity=0.3, serology_specificity="estimate")

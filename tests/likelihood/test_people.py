@@ -10,6 +10,7 @@ from timed_enumeration import NEVER, Person, joint, line_list
 import hhcore as hh
 from hhcore.likelihood.evaluate import engine_for
 from hhcore.likelihood.people.engine import PeopleEngine
+from hhcore.likelihood.people.records import CHANCE, record_tables
 
 GENERATION, INCUBATION = [0.2, 0.4, 0.3, 0.1], [0.05, 0.25, 0.4, 0.2, 0.1]
 CURVE = [0, 0.3, 0.9, 0.95, 0.8, 0.5, 0.3, 0.1]
@@ -170,6 +171,19 @@ def test_infections_are_those_that_enumeration_gives():
             source = -1 if row.source == "outside" else int(row.source[1:])
             assert row.source_chance == pytest.approx(shares[source], abs=0.03)
             assert row.source_chance == pytest.approx(shares.max(), abs=0.03)
+
+
+def test_an_impossible_result_never_rounds_to_a_chance_below_zero():
+    model = hh.Model(specificity="estimate")
+    engine = PeopleEngine.of(hh.read_cohort(undated_study(1, marks=True)), model)
+    homes, design = engine.study.households, engine.parameters.design
+    for specificity in np.linspace(0.5, 0.99, 50):
+        theta = engine.parameters.start.copy()
+        theta[-1] = np.log(specificity / (1 - specificity))
+        chances = np.hstack(
+            [record_tables(h, homes, design, theta)[:, CHANCE].ravel() for h in range(12)]
+        )
+        assert (chances == 0).any() and ((chances == 0) | (chances > 1e-3)).all()
 
 
 def undated_study(seed, marks):

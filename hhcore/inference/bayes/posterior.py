@@ -14,7 +14,7 @@ from hhcore.inference.bayes.priors import Priors, in_brief
 from hhcore.inference.bayes.sampling import LARGEST_RHAT, Target, sample
 from hhcore.inference.derived import Quantity
 from hhcore.inference.estimate import Estimate
-from hhcore.inference.goodness import FitCheck, size_table
+from hhcore.inference.goodness import FitCheck, size_table, untested_notes
 from hhcore.inference.profile import normal_quantile
 from hhcore.inference.reporting import Reporting
 from hhcore.inference.summary import Summarised, Summary, digits_by_name, make_summary
@@ -124,7 +124,8 @@ class Posterior(Summarised, Reporting):
             "check rejects less often than `fit.check`."
         )
         observed, synthetic = size_table(self.cohort), self.cohort.synthetic
-        return FitCheck(observed, tables.mean(0), tables, others, 0, synthetic, (*self.notes, note))
+        notes = *self.notes, note, *untested_notes(self.cohort)
+        return FitCheck(observed, tables.mean(0), tables, others, 0, synthetic, notes)
 
     def plot(self, level: float = 0.95) -> "Figure":
         """Draw each parameter's posterior, with its prior and its credible interval."""

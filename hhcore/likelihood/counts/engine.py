@@ -73,13 +73,12 @@ class CountEngine(Engine):
 
     def gaps(self) -> list[str]:
         cohort, gaps = self.cohort, []
-        if cohort.infected.sum() == primary_count(cohort).sum():
+        if (cohort.infected + cohort.unknown_seropositive).sum() == primary_count(cohort).sum():
             gaps.append("There are no secondary cases.")
-        elif (cohort.infected == cohort.size).all():
+        elif (cohort.infected == cohort.members).all():
             gaps.append("Everyone was infected.")
-        for group, size, cases in zip(
-            cohort.groups, cohort.members.T, cohort.infected.T, strict=True
-        ):
+        signs = cohort.infected + cohort.unknown_seropositive
+        for group, size, cases in zip(cohort.groups, cohort.members.T, signs.T, strict=True):
             if not size.any():
                 gaps.append(f"Group '{group}' has no members.")
             elif not cases.any():
@@ -94,7 +93,7 @@ class CountEngine(Engine):
     def cautions(self, free: Flags) -> list[str]:
         cohort, parameters = self.cohort, self.parameters
         if not parameters.model.detection:
-            return []
+            return super().cautions(free)
         places = parameters.positions["detection"]
         tested = (cohort.seropositive + cohort.seronegative).any(axis=0)
         blind = np.setdiff1d(places[free[places] & cohort.size.any(axis=0)], places[tested])

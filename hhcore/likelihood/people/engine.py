@@ -99,7 +99,7 @@ class PeopleEngine(Engine):
 
     def cautions(self, free: Flags) -> list[str]:
         if self.study.model.timing is None or not free[self.parameters.in_block("community")].any():
-            return []
+            return super().cautions(free)
         return [
             "With timing, an estimated community hazard is biased upwards, at times so far as to "
             "displace transmission at home: the correction for enrolment leaves it out. Fix "

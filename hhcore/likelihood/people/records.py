@@ -137,7 +137,9 @@ def _add_result(
     table: Floats, row: int, t: int, positive: bool, s: float, a: float, b: float
 ) -> None:
     """A result that is positive with the chance a s + (1 − b)(1 − s)."""
-    chance = a * s + (1 - b) * (1 - s) if positive else (1 - a) * s + b * (1 - s)
+    # Kept apart, since the compiler may regroup a sum, and round a chance of 0 to less than that.
+    if_found, otherwise = (a, 1 - b) if positive else (1 - a, b)
+    chance = max(if_found * s, 0.0) + max(otherwise * (1 - s), 0.0)
     table[CHANCE, t] *= chance
     if chance > 0 and (a < 1 or b < 1):
         sign = (1 if positive else -1) / chance

@@ -15,6 +15,7 @@ from hhcore.likelihood.people.study import Study
 from hhcore.likelihood.suitability import check_community
 from hhcore.model.definition import Model
 from hhcore.options import option
+from hhcore.reading.line_list import LATE_ONSET, ONSET_ALONE
 from hhcore.reading.records import LineList, as_floats, largest
 from hhcore.wording import counted, in_words
 
@@ -39,7 +40,7 @@ def study_of(cohort: Cohort, model: Model) -> Study:
 
     if model.timing is not None:
         enrolment = model.timing.enrolment or ("onset" if has_onsets else "any")
-        notes = list(origin.notes)
+        notes = [note for note in origin.notes if not note.startswith((ONSET_ALONE, LATE_ONSET))]
         end = largest(as_floats(lines.people["follow_up_end"]), home, len(labels))
         ill = members(~np.isnan(onset) & ~(onset > end[home])) > 0
         # Where tests can miss, to drop the households in which they all did would be to select.
