@@ -70,10 +70,11 @@ def _fit(given: dict[str, Any], settings: Settings) -> None:
             fit.save(given["save"])
             print(f"Saved as {given['save']}, which holds the study's rows.", file=sys.stderr)
         posterior = settings.draw(fit)
+        check = fit.check(given["check"], seed=settings.seed) if "check" in given else None
         if "json" in given:
-            print(settings.result(given["file"], cohort, fit, posterior))
+            print(settings.result(given["file"], cohort, fit, posterior, check))
         else:
-            print(*filter(None, [fit, posterior, _dates_unused(fit)]), sep="\n\n")
+            print(*filter(None, [fit, posterior, check, _dates_unused(fit)]), sep="\n\n")
 
 
 def _dates_unused(fit: Any) -> str:

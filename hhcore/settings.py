@@ -26,6 +26,7 @@ from hhcore.options import merged
 if TYPE_CHECKING:
     from hhcore.cohort.table import Cohort
     from hhcore.inference.bayes.posterior import Posterior
+    from hhcore.inference.goodness import FitCheck
     from hhcore.inference.result import Fit
     from hhcore.model.definition import Model
     from hhcore.reading.records import LineList
@@ -122,7 +123,12 @@ class Settings:
             return fit.posterior(**options, seed=self.seed)
 
     def result(
-        self, path: Path, cohort: "Cohort", fit: "Fit", posterior: "Posterior | None" = None
+        self,
+        path: Path,
+        cohort: "Cohort",
+        fit: "Fit",
+        posterior: "Posterior | None" = None,
+        check: "FitCheck | None" = None,
     ) -> str:
         """The fit as strict JSON, in which null stands for an undefined or infinite number."""
         result = {
@@ -150,6 +156,8 @@ class Settings:
                 "effective_draws": _numbers(posterior.effective_draws),
                 **{name: getattr(posterior, name) for name in ("method", "converged", "notes")},
             }
+        if check is not None:
+            result["check"] = {"p_value": _finite(check.p_value), "notes": check.notes}
         return json.dumps(result, indent=2, allow_nan=False)
 
 

@@ -84,6 +84,9 @@ def make_parser() -> argparse.ArgumentParser:
     fit.add_argument("file", **file, help=kinds)
     fit.add_argument("--json", action="store_true", help="print the result as JSON")
     fit.add_argument(
+        "--check", type=int, metavar="REPLICATES", help="add the test of fit, with 200 or more"
+    )
+    fit.add_argument(
         "--save", type=Path, metavar="PATH", help="also save the fit, with the study's rows"
     )
     _add_model_options(fit)
@@ -283,9 +286,9 @@ def _add_posterior_options(parser: argparse.ArgumentParser) -> None:
     add("--timing", action="store_true", help="fit the dated records; the next three imply it")
     add(
         "--incubation",
-        type=_by_day,
-        metavar="W0,W1,...",
-        help="weights of an onset 0, 1, ... days after infection (default: mean 5, SD 2.5)",
+        type=_incubation,
+        metavar="DELAY",
+        help="gamma:MEAN,SD (default 5,2.5), lognormal:MEAN,SD, or weights for days 0, 1, ...",
     )
     add(
         "--test-sensitivity",
@@ -346,6 +349,24 @@ def _by_day(text: str) -> list[float]:
         span = int(later - day)
         values += [(value * (span - k) + then * k) / span for k in range(1, span + 1)]
     return values
+
+
+def _incubation(text: str) -> list[float]:
+    family, _, moments = text.partition(":")
+    if family in ("gamma", "lognormal"):
+        from hhcore.model.timing import rounded_to_days  # SciPy is slow to import
+
+        mean, sd = _two_numbers(moments, f"{family}:5,2.5")
+        if not 0 < min(mean, sd) <= max(mean, sd) <= MAX_DAYS:
+            raise argparse.ArgumentTypeError(
+                f"the mean and SD must be above 0 and at most {MAX_DAYS}"
+            )
+        return rounded_to_days(family, mean, sd)
+    if len(weights := _by_day(text)) == 2 and max(weights) > 1:
+        raise argparse.ArgumentTypeError(
+            f"{text} would be the weights of days 0 and 1. For a mean and SD, write gamma:{text}"
+        )
+    return weights
 
 
 def _mean_and_sd(text: str) -> dict[str, float] | str:

@@ -20,7 +20,7 @@ from hhcore.likelihood.evaluate import engine_for
 from hhcore.likelihood.interface import Surface
 from hhcore.limits import MAX_MEMBERS
 from hhcore.model.definition import Model
-from hhcore.model.parameters import Parameters
+from hhcore.model.parameters import Parameters, ParameterSpace
 from hhcore.workers import whole_number
 
 # For the shares, the cohort is simulated this many times, which makes their Monte Carlo error a few
@@ -53,6 +53,25 @@ def pairwise(parameters: Parameters, members: int | None) -> Quantity:
         from_scale=lambda log_rate: -np.expm1(-np.exp(log_rate)),
         weights=np.concatenate(sized.rate_design[members].swapaxes(0, 1)) if is_linear else None,
     )
+
+
+def pairwise_of_people(space: ParameterSpace, members: int | None) -> Quantity:
+    """The same from a model of people whose formulas treat the members of a group alike."""
+    model = space.model
+    plain = Model(
+        mixing=model.mixing, size_scaling=model.size_scaling, overdispersion=model.overdispersion
+    )
+    counts = Parameters(plain, space.groups, 2)
+    named = [next(iter(space.by_name({name: 0.0}))) for name in counts.names]  # some may be tied
+    if {model.susceptibility, model.infectivity} != {"group"} or not set(named) <= set(space.names):
+        raise InputError(
+            "With these formulas each pair of people has its own chance, 1 − exp(−β × "
+            "susceptibility × infectivity), so none is given by group."
+        )
+    chosen = np.eye(len(space.names))[[space.names.index(name) for name in named]]
+    own = pairwise(counts, members)
+    weights = None if own.weights is None else own.weights @ chosen
+    return own._replace(at=lambda theta: own.at(chosen @ theta), weights=weights)
 
 
 def expected_attack_rate(

@@ -8,7 +8,12 @@ import pandas as pd
 from hhcore.cohort.table import Cohort
 from hhcore.errors import InputError
 from hhcore.inference.derived import Quantity
-from hhcore.inference.quantities import expected_attack_rate, infection_shares, pairwise
+from hhcore.inference.quantities import (
+    expected_attack_rate,
+    infection_shares,
+    pairwise,
+    pairwise_of_people,
+)
 from hhcore.model.parameters import Parameters, ParameterSpace
 
 
@@ -33,7 +38,9 @@ class Reporting(ABC):
         scaling, give the household's number of `members`. With overdispersion it is the mean over
         cases, 1 − (1 + β_ij / k)^−k.
         """
-        return self._derived(pairwise(self._by_group(), members), level)
+        if isinstance(self._parameters, Parameters):
+            return self._derived(pairwise(self._parameters, members), level)
+        return self._derived(pairwise_of_people(self._parameters, members), level)
 
     def secondary_attack_rate(
         self,

@@ -4,13 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import gammainc
+from scipy.special import gammainc, ndtr
 
 from hhcore.arrays import Floats
 from hhcore.errors import InputError
 from hhcore.limits import MAX_DAYS
 
 ENROLMENTS = ("onset", "primary", "any")
+
+
+def rounded_to_days(family: str, mean: float, sd: float) -> list[float]:
+    """The weights of a "gamma" or "lognormal" delay for days 0, 1, 2, …, until 99.9% is covered."""
+    edges, spread = np.arange(MAX_DAYS + 1) + 0.5, (sd / mean) ** 2
+    if family == "gamma":
+        reached = gammainc(1 / spread, edges / (mean * spread))
+    else:
+        variance = np.log1p(spread)
+        reached = ndtr((np.log(edges / mean) + variance / 2) / np.sqrt(variance))
+    return list(np.diff(reached[: np.searchsorted(reached, 0.999) + 1], prepend=0).tolist())
 
 
 def _default_incubation() -> Floats:

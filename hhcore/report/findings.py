@@ -26,7 +26,7 @@ from hhcore.likelihood.evaluate import engine_for
 from hhcore.likelihood.suitability import has_primary
 from hhcore.model.definition import Model
 from hhcore.model.timing import Timing
-from hhcore.plots.estimates import ACROSS, RATIOS, estimates_of, has_a_limit
+from hhcore.plots.estimates import ACROSS, RATIOS, axis_label, estimates_of, has_a_limit
 from hhcore.report.output import banner, literal, say
 from hhcore.report.tables import with_range
 from hhcore.settings import Settings
@@ -198,8 +198,8 @@ def headlines(fits: Mapping[str, Fit], checks: Mapping[str, FitCheck]) -> list[s
         return ["The fit did not converge, so nothing below should be quoted.", *fit.notes]
     sentences = [_finding(name, fit, fits) for name in _ratios(fit)]
     if not sentences:
-        rows = estimates_of(fit).iterrows()
-        listed = "; ".join(f"{name}, {with_range(row, 3)}" for name, row in rows)
+        rows = estimates_of(fit).drop(index=list(fit.fixed)).iterrows()
+        listed = "; ".join(f"{axis_label(name)}: {with_range(row, 3)}" for name, row in rows)
         sentences = [f"No ratio between groups is estimated. With 95% limits: {listed}."]
     if fit is not chosen:
         why = f"its AIC is {fit.aic:.0f}, against {chosen.aic:.0f}"
@@ -299,8 +299,8 @@ def variant_notes(fits: Mapping[str, Fit]) -> list[str]:
 
 def chances(fit: Fit) -> pd.DataFrame | None:
     """The chance that one case infects one housemate, where the members of a group are alike."""
-    if fit.model.by_person:
-        say("This fit follows each person, so no such chance is given by group.")
+    if {fit.model.susceptibility, fit.model.infectivity} != {"group"}:
+        say("With these formulas each pair of people has its own chance, so none is shown.")
         return None
     members = typical_size(fit.cohort)
     if fit.model.size_scaling:

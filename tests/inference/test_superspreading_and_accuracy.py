@@ -236,3 +236,5 @@ def test_the_command_line_has_the_options(run, tmp_path):
     assert set(result["posterior"]["params"]) == {"beta", "dispersion"}
     status, out, _ = run("fit", path, "--specificity", "estimate", "--json")
     assert status == 0 and "specificity" in json.loads(out)["params"]
+    checked = json.loads(run("fit", path, "--check", "30", "--json")[1])["check"]
+    assert checked["p_value"] == hh.fit(hh.read_cohort(path)).check(30).p_value

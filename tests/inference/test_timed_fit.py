@@ -11,6 +11,7 @@ from scipy.stats import chi2, lognorm
 from timed_enumeration import Person, line_list
 
 import hhcore as hh
+from hhcore.command.arguments import make_parser
 from hhcore.likelihood.evaluate import engine_for
 from hhcore.report import findings
 from tools.validation.timed import curve, protocols, simulate_study
@@ -169,7 +170,8 @@ def test_twenty_households_give_intervals_that_hold_the_estimates(study):
 
 def test_what_is_only_for_counts_is_refused(study, fit):
     assert "only for counts" in refusal(hh.fit_many, [study], MODEL, {})
-    assert "fit of the counts" in refusal(fit.transmission_probabilities, 4)
+    assert "its own chance" in refusal(fit.transmission_probabilities, 4)
+    assert "fit of the counts" in refusal(fit.infection_shares)
     assert "people apart" in refusal(hh.fit(study).infections)
     assert "frequency" in refusal(hh.loglik, study, MODEL, TRUTH, method="frequency")
 
@@ -199,10 +201,10 @@ def test_records_that_nothing_explains_name_their_person():
 
 
 def test_who_is_left_out_is_said():
-    cohort = cohort_of([replace(ILL, onset=None), WELL], [ILL, WELL, Person()], finished=True)
+    cohort = cohort_of([replace(ILL, onset=None), WELL], [ILL, WELL, Person()], onset_lead=3)
     found = hh.fit(cohort, TIMED)
     assert found.households == 2
-    for words in ("1 household with no onset", "1 untested member", "the rules' finished"):
+    for words in ("1 household with no onset", "1 untested member", "the rules' onset_lead"):
         assert words in found.summary()
 
 
@@ -210,6 +212,36 @@ def test_an_estimated_community_hazard_carries_a_caution():
     engine = engine_for(cohort_of(), replace(TIMED, community="daily"))
     estimated = engine.parameters.in_block("community")
     assert "biased upwards" in engine.cautions(estimated)[0] and not engine.cautions(~estimated)
+
+
+def test_follow_up_ends_at_the_last_record_unless_the_outbreaks_are_said_to_be_over():
+    pair = [Person(onset=3, tests=[(4, True)]), Person(tests=[(None, True)])]
+    model = hh.Model(timing=hh.Timing(enrolment="any"))
+    params = {"beta": 0.4, "symptomatic[adult]": 0.5, "unrelated_onset": 0.01}
+    params |= {f"{name}[child]": 1.0 for name in ("susceptibility", "infectivity", "introduction")}
+    params["symptomatic[child]"] = 0.5
+    cohorts = (hh.read_cohort(line_list([pair]), rules=hh.Rules(finished=f)) for f in (False, True))
+    cut, over = (hh.fit(cohort, model, fixed=params) for cohort in cohorts)
+    assert (
+        sum("last dated record in 1 h" in n or "1 case with no dated" in n for n in cut.data_notes)
+        == 2
+    )
+    assert not any("last dated record" in note for note in over.data_notes)
+    late = hh.read_cohort(line_list([pair], end=80))
+    assert over.loglik == pytest.approx(hh.loglik(late, model, params), abs=0.02)
+    assert abs(over.loglik - cut.loglik) > 0.1
+    chance = over.transmission_probabilities().loc[("adult", "adult"), "estimate"]
+    assert chance == pytest.approx(1 - np.exp(-0.4))
+
+
+def test_an_incubation_period_is_not_read_from_a_bare_mean_and_sd(run):
+    status, _, error = run("fit", "none.csv", "--incubation", "5.8,3.1")
+    assert status == 2 and "gamma:5.8,3.1" in error
+    for family in ("gamma", "lognormal"):
+        given = make_parser().parse_args(["fit", "none.csv", "--incubation", f"{family}:5.8,3.1"])
+        days, weights = np.arange(len(given.incubation)), np.array(given.incubation)
+        assert days @ weights == pytest.approx(5.8, abs=0.05)
+        assert np.sqrt((days - 5.8) ** 2 @ weights) == pytest.approx(3.1, abs=0.1)
 
 
 def test_an_untested_member_can_be_unknown():

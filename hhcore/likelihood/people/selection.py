@@ -22,7 +22,7 @@ from hhcore.wording import counted, in_words
 # The rules that guess at a household's index case and follow-up, which dates make needless.
 COUNTING_RULES = (
     *("indicative_test", "index_window", "onset_lead", "test_lead"),
-    *("end", "count_both_ends", "finished"),
+    *("end", "count_both_ends"),
 )
 
 
@@ -53,7 +53,7 @@ def study_of(cohort: Cohort, model: Model) -> Study:
         if not kept.any():
             raise InputError("No household has an onset to be enrolled by. Use enrolment='any'.")
         findings = {
-            "Kept {} that the counts leave out, with no positive test or no tested contact.": extra,
+            "Took back {} left out above, with no positive test or no tested contact.": extra,
             "Left out {} with no onset, since enrolment is by onset.": without,
         }
         notes += [
@@ -151,6 +151,9 @@ def _assumptions(study: Study, origin: Origin, at_home: Flags) -> list[str]:
     day, result = tests["day"].to_numpy(), as_floats(tests["positive"])
     undated = (np.isnan(day) | tests["day_lost"].to_numpy(bool)) & ~np.isnan(result)
     recorded = as_floats(origin.lines.people["onset"])[study.member]
+    cut_short = np.isfinite(study.dates[2]) & (
+        study.count(~np.isnan(study.column("follow_up_end"))) == 0
+    )
     findings = {
         (
             "untested member",
@@ -176,7 +179,20 @@ def _assumptions(study: Study, origin: Origin, at_home: Flags) -> list[str]:
         (
             "household",
             "Took {} with no dated test or recorded end as followed to the outbreak's end.",
-        ): np.isnan(study.dates[2]),
+        ): np.isnan(study.dates[2]) & (not study.told_finished),
+        (
+            "household",
+            "Took follow-up to end at the last dated record in {}. If later infections would have "
+            "been found, that overstates transmission and the generation time: add a column "
+            f"follow_up_end, or give {option('finished', True)}.",
+        ): cut_short,
+        (
+            "case",
+            "Took {} with no dated positive test to have been infected by that last record.",
+        ): study.found
+        & ~study.marked
+        & np.isnan(study.column("first_positive"))
+        & cut_short[study.home],
     }
     notes = [
         sentence.format(counted(int(which.sum()), what))

@@ -162,7 +162,11 @@ def _tests(
     tests, curve = study.lines.tests, study.timing.test_sensitivity
     member, when = tests["member"].to_numpy(), np.rint(tests["day"].to_numpy())
     end = study.dates[2][study.home]
-    on_curve = (when <= end[member]) & ~tests["day_lost"].to_numpy(bool) & (curve is not None)
+    on_curve = (
+        (when <= np.nan_to_num(end, nan=np.inf)[member])
+        & ~tests["day_lost"].to_numpy(bool)
+        & (curve is not None)
+    )
     on_curve &= ~np.isnan(as_floats(tests["positive"]))
     member, when = member[on_curve], when[on_curve]
     sensitivity = np.append(curve or [], 0.0)

@@ -126,7 +126,13 @@ class Study:
         first = np.fmin(of_household(smallest, "first_test"), of_household(smallest, "onset"))
         last = np.fmax(last_test, of_household(largest, "onset"))
         end = np.where(np.isnan(end) & ~np.isnan(last_test), last, end)
+        if self.told_finished:
+            end = end * np.nan
         return np.fmin(first, end), np.where(np.isnan(end), last, end), end
+
+    @property
+    def told_finished(self) -> bool:
+        return self.cohort.origin is not None and self.cohort.origin.rules.finished
 
     @property
     def has_dates(self) -> Flags:
