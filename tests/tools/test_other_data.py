@@ -1,5 +1,7 @@
 """`make all` finishes, without a warning, on each kind of file that a user may have."""
 
+import json
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +10,7 @@ import pytest
 import hhcore as hh
 from hhcore.report.execute import declared_parameters, read_notebook
 from notebooks import helpers
+from notebooks.helpers import common
 from tools.build import choose_notebooks, run_stale
 
 pytestmark = pytest.mark.slow
@@ -37,17 +40,38 @@ def bare_table(path):
     table.to_csv(path, index=False)
 
 
+def survey(path):
+    hh.example("tecumseh").to_csv(path)
+
+
+def small_dated_line_list(path):
+    rows = pd.read_csv(helpers.synthetic_line_list(), dtype=str)
+    rows[rows["household"].isin(rows["household"].unique()[:20])].to_csv(path, index=False)
+
+
+def falls_back(notebook, data):
+    """Whether this lesson would put the synthetic study in the file's place."""
+    code = "\n".join(cell.source for cell in read_notebook(notebook).cells)
+    needs = re.search(r"open_study\(data, needs=(\[.*?\])", code, re.DOTALL)
+    study = common._read(data)
+    return bool(needs) and not all(common.NEEDS[need][0](study) for need in json.loads(needs[1]))
+
+
 def synthetic(path):
     path.write_bytes(helpers.synthetic_line_list().read_bytes())
 
 
-@pytest.mark.parametrize("write", [synthetic, undated_line_list, bare_table])
+@pytest.mark.parametrize(
+    "write", [synthetic, undated_line_list, bare_table, survey, small_dated_line_list]
+)
 def test_every_notebook_runs(write, tmp_path, monkeypatch):
     data = tmp_path / "my study's $1.csv"
     write(data)
     monkeypatch.setattr(helpers, "TOP", tmp_path)  # where the figures go
     notebooks = choose_notebooks(Path(__file__).parents[2] / "notebooks", "")
     notebooks = [path for path in notebooks if "data" in declared_parameters(path)]
+    # One lesson shows that falling back works. The others would only repeat the synthetic run.
+    notebooks = notebooks[:1] + [path for path in notebooks[1:] if not falls_back(path, data)]
     run_stale(notebooks, tmp_path, data, "")
     for path in notebooks:
         cells = read_notebook(tmp_path / path.name).cells
