@@ -324,6 +324,7 @@ class Fit(Summarised, Reporting):
                 "followed until they were over."
             )
             notes += [] if other.converged else ["The fit as finished did not converge."]
+        facts += self._engine.remarks(self._free)
         facts += [f"Data: {note}" for note in self.data_notes]
         heading = f"{self.model!r} fitted to {counted(self.households, 'household')}"
         if len(self.cohort.groups) > 1:

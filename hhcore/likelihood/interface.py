@@ -157,6 +157,10 @@ class Engine(ABC):
         """Sentences on what the data lack, shown when a parameter could not be estimated."""
         return []
 
+    def remarks(self, free: Flags) -> list[str]:
+        """How to read an estimate, for the summary. Unlike cautions, these raise no warning."""
+        return []
+
     def cautions(self, free: Flags) -> list[str]:
         """Sentences that any fit of the `free` parameters to these data should carry."""
         cohort, model = self.cohort, self.parameters.model

@@ -208,6 +208,15 @@ def test_who_is_left_out_is_said():
         assert words in found.summary()
 
 
+@pytest.mark.parametrize(("fixed", "said"), [({}, True), (HELD, False)])
+def test_summaries_say_that_an_estimate_of_unrelated_onsets_is_biased(fixed, said):
+    others = {name: value for name, value in TRUTH.items() if name not in ("beta", *HELD)}
+    cohort = simulate_study(FLU, 20, np.random.default_rng(0))
+    found = hh.fit(cohort, MODEL, fixed=others | fixed)
+    for result in (found, found.posterior(200)):
+        assert ("Do not quote unrelated_onset" in " ".join(result.summary().split())) == said
+
+
 def test_an_estimated_community_hazard_carries_a_caution():
     engine = engine_for(cohort_of(), replace(TIMED, community="daily"))
     estimated = engine.parameters.in_block("community")

@@ -118,7 +118,8 @@ A † marks coverage outside the central 95% of what exact intervals would give.
   Their scenario has {few} finished outbreaks with certain index cases, size scaling and a total
   community hazard.
 - **Bias** is the mean estimate less the truth. A fit that failed or could not identify the
-  parameter counts under "No estimate", and as a miss.
+  parameter counts under "No estimate", and as a miss. That of `unrelated_onset` is
+  [a limit of the timed model](timed-model.md#limits).
 
 ## Small studies
 

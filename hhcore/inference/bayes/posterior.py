@@ -174,6 +174,7 @@ class Posterior(Summarised, Reporting):
             how += f" (R-hat {self.rhat:.2f}), as importance sampling failed its check"
         facts = [
             f"{how} (Pareto k {self.pareto_k:z.2f}).",
+            *self._engine.remarks(self.draws.columns.isin(self.priors)),
             *(f"Data: {note}" for note in self._engine.data_notes),
         ]
         households = counted(int(self._engine.rows[1].sum()), "household")

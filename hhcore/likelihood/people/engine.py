@@ -97,6 +97,14 @@ class PeopleEngine(Engine):
         )
         raise InputError("These parameters leave no chance of an onset, so nobody could enrol.")
 
+    def remarks(self, free: Flags) -> list[str]:
+        if not free[self.parameters.in_block("unrelated_onset")].any():
+            return []
+        return [
+            "Do not quote unrelated_onset: it is biased upwards, because the model lets such an "
+            "onset fall any time after a silent outbreak. The other estimates are little affected."
+        ]
+
     def cautions(self, free: Flags) -> list[str]:
         if self.study.model.timing is None or not free[self.parameters.in_block("community")].any():
             return super().cautions(free)
