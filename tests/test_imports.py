@@ -32,7 +32,7 @@ BUILDS_ON = {
     "model": [],
     "reading": [],
     "cohort": ["reading"],
-    "plots": ["cohort"],
+    "plots": ["cohort", "model"],
     "likelihood": ["cohort", "model"],
     "inference": ["likelihood", "plots"],
     "design": ["inference"],

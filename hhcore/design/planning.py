@@ -18,6 +18,7 @@ from hhcore.inference.bootstrap import simulation_study
 from hhcore.inference.profile import normal_quantile
 from hhcore.inference.summary import Summarised, Summary, digits_by_name, make_summary
 from hhcore.likelihood.evaluate import checked_effort, engine_for
+from hhcore.likelihood.suitability import checked_model
 from hhcore.model.definition import Model
 from hhcore.model.parameters import ParameterSpace, Values
 from hhcore.workers import run_tasks, task_seeds, whole_number
@@ -63,8 +64,7 @@ def study_design(
     effort
         Multiplies the 40,000 simulated households that measure the design's information.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"Expected an hh.Model, not a {type(model).__name__}.")
+    checked_model(model)
     plan = recruitment(households, model, days, index, serology)
     parameters = engine_for(plan.kinds, model).parameters
     theta = parameters.theta(params)

@@ -24,7 +24,7 @@ from hhcore.inference.replicates import Replicates, fit_replicates, simulate_and
 from hhcore.inference.summary import Summarised, Summary, digits, make_summary
 from hhcore.likelihood.counts.simulate import one_row_each
 from hhcore.likelihood.evaluate import engine_for
-from hhcore.likelihood.suitability import parameters_for
+from hhcore.likelihood.suitability import checked_model, parameters_for
 from hhcore.model.definition import Model
 from hhcore.model.parameters import Parameters, Values
 from hhcore.reading.records import LineList
@@ -74,7 +74,7 @@ def impute(
     `rules`, `age_cuts`, `group_by` and `reference` are as in `hh.build_cohort`; `fixed` and
     `workers` as in `hh.fit`. Fits that fail are counted in ``notes``, with an `hh.FitWarning`.
     """
-    model = Model() if model is None else model
+    model = Model() if model is None else checked_model(model)
     seeds = task_seeds(seed, whole_number("imputations", imputations, 2))
     if whole_number("bootstrap", bootstrap, 0) == 1:
         raise InputError("bootstrap must be 2 or more, or 0 for standard errors from curvature.")

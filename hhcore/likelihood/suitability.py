@@ -9,6 +9,13 @@ from hhcore.model.definition import Model
 from hhcore.model.parameters import Parameters
 
 
+def checked_model(model: object) -> Model:
+    """Refuse anything but a model."""
+    if not isinstance(model, Model):
+        raise InputError(f"Expected an hh.Model, not a {type(model).__name__}.")
+    return model
+
+
 def check_arguments(cohort: object, model: object) -> None:
     """Refuse anything but a model and a cohort with households in it."""
     if not isinstance(cohort, Cohort):
@@ -16,8 +23,7 @@ def check_arguments(cohort: object, model: object) -> None:
             f"Expected a cohort, not a {type(cohort).__name__}. Make one with hh.read_cohort, "
             "hh.build_cohort or hh.Cohort.from_frame."
         )
-    if not isinstance(model, Model):
-        raise InputError(f"Expected an hh.Model, not a {type(model).__name__}.")
+    checked_model(model)
     if len(cohort) == 0:
         raise InputError("The cohort has no households.")
 

@@ -73,8 +73,8 @@ def recovery(
     estimates, z = study.estimates, NormalDist().inv_cdf(0.975)
     values = pd.Series(truth)[estimates.columns]
     # Every parameter of this notebook's models is a rate or a ratio, whose Wald interval is
-    # symmetric on the log scale.
-    with np.errstate(divide="ignore"):
+    # symmetric on the log scale. A negative estimate of anything else has none.
+    with np.errstate(divide="ignore", invalid="ignore"):
         wald_z = np.log(estimates / values) * estimates / study.standard_errors
     return pd.DataFrame(
         {

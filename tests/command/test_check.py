@@ -108,6 +108,7 @@ def test_every_option_survives_being_written_as_flags():
         **{"susceptibility": "group + age", "infectivity": "1", "introduction": "C(sex)"},
         **{"timing": True, "incubation": [0, 1, 2], "test_sensitivity": [0, 0.9, 0.5]},
         **{"enrolment": "primary", "serology_specificity": 0.99},
+        **{"overdispersion": True, "specificity": "estimate"},
         **{"fixed": {"infectivity[a=b]": 1}, "seed": 3},
         **{"draws": 500, "priors": {"beta": "gamma(2, scale=0.5)"}},
     }

@@ -40,7 +40,8 @@ def test_a_loaded_fit_has_the_same_numbers_and_goes_on(kind, tmp_path):
     for name in ("params", "standard_errors", "mc_error"):
         pd.testing.assert_series_equal(getattr(again, name), getattr(fit, name), check_exact=True)
     pd.testing.assert_frame_equal(again.confint(), fit.confint(), check_exact=True)
-    pd.testing.assert_frame_equal(again.cohort.to_frame(), fit.cohort.to_frame())
+    tables = (each.cohort.to_frame(case_serology=True) for each in (again, fit))
+    pd.testing.assert_frame_equal(*tables)
     pd.testing.assert_frame_equal(again.cohort.problems, fit.cohort.problems)
     pd.testing.assert_frame_equal(again.confint(0.8), fit.confint(0.8), rtol=0.02)
     top = again.profile("beta", [fit.params["beta"]]).iloc[0]

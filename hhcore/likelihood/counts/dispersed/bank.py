@@ -7,7 +7,7 @@ import numpy as np
 from hhcore.arrays import Floats, Ints
 from hhcore.likelihood.counts.bank import Bank
 from hhcore.likelihood.counts.dispersed.finished import Plan, plan_steps, sum_steps
-from hhcore.likelihood.counts.dispersed.histories import draw_tables, numbers_per_history
+from hhcore.likelihood.counts.dispersed.histories import draw_tables, numbers_per_dispersed_history
 from hhcore.likelihood.counts.dispersed.weigh import weigh_tables
 from hhcore.likelihood.counts.histories import Sampler
 from hhcore.likelihood.counts.simulate import FINISHED
@@ -24,7 +24,7 @@ class DispersedBank(Bank):
         return np.select([cells.days == FINISHED, cells.new.any(axis=1)], [0.0, np.inf], 1.0)
 
     def _numbers_per_history(self, cells: Cells) -> Ints:
-        return numbers_per_history(cells, self.parameters.shape[1])
+        return numbers_per_dispersed_history(cells, self.parameters.shape[1])
 
     def _fill(self, shares: list[Ints], examples: Cells, sampler: Sampler) -> None:
         k = self.parameters.dispersion(self.theta)

@@ -18,7 +18,7 @@ from hhcore.likelihood.dispersion import draw_wait
 from hhcore.limits import MAX_MEMBERS
 
 
-class Table(NamedTuple):
+class DispersedTable(NamedTuple):
     """The histories of one cell, along the last axis.
 
     The sources s are the cases, group by group with primary cases first, and then any community.
@@ -43,14 +43,14 @@ class _Room(NamedTuple):
     slot: Ints  # the source that the group's next case will be
 
 
-def numbers_per_history(cells: Cells, sources: int) -> Ints:
+def numbers_per_dispersed_history(cells: Cells, sources: int) -> Ints:
     """The storage that a history of each cell takes."""
     groups, cases = cells.new.shape[1], (cells.primary + cells.new).sum(axis=1)
     return np.asarray(1 + groups * sources + (cases + sources - groups) * (1 + groups))
 
 
 @step
-def table_of(tables: Tables, t: int, rates: Floats) -> Table:
+def dispersed_table(tables: Tables, t: int, rates: Floats) -> DispersedTable:
     """A view of table t, for a matrix of rates of this shape."""
     groups, histories = rates.shape[0], tables.histories[t]
     numbers = tables.numbers[tables.start[t] : tables.start[t + 1]]
@@ -58,7 +58,7 @@ def table_of(tables: Tables, t: int, rates: Floats) -> Table:
     head = (1 + rates.size + count) * histories
     rows = numbers[:head].reshape((1 + rates.size + count, histories))
     exposure = numbers[head:].reshape((count, groups, histories))
-    return Table(rows[0], rows[1 : 1 + rates.size], rows[1 + rates.size :], exposure)
+    return DispersedTable(rows[0], rows[1 : 1 + rates.size], rows[1 + rates.size :], exposure)
 
 
 @step
@@ -90,7 +90,7 @@ def _draw(
         rates, last = sampler.rates_by_size[cells.members[t]], cells.days[t]
         for n in range(tables.start[t], tables.start[t + 1]):
             tables.numbers[n] = 0.0
-        table = table_of(tables, t, rates)
+        table = dispersed_table(tables, t, rates)
         (groups, sources), count, draws = rates.shape, len(table.hits), len(table.log_count)
         list_sources(cells, t, room.group)
         for m in range(draws):
@@ -144,7 +144,9 @@ def _draw(
 
 
 @step
-def _begin(cells: Cells, t: int, table: Table, m: int, sampler: Sampler, room: _Room) -> None:
+def _begin(
+    cells: Cells, t: int, table: DispersedTable, m: int, sampler: Sampler, room: _Room
+) -> None:
     """Only the primary cases are infected so far. The community starts with them."""
     for s in range(len(table.hits)):
         room.day[s] = 0
@@ -160,7 +162,7 @@ def _begin(cells: Cells, t: int, table: Table, m: int, sampler: Sampler, room: _
 
 @scalar_kernel
 def _expose_the_spared(
-    cells: Cells, t: int, table: Table, m: int, sampler: Sampler, room: _Room, s: int
+    cells: Cells, t: int, table: DispersedTable, m: int, sampler: Sampler, room: _Room, s: int
 ) -> None:
     groups = cells.new.shape[1]
     to_the_end = _so_far(sampler, room, groups, s, cells.days[t] + 1, 0.0)
@@ -185,7 +187,7 @@ def _so_far(sampler: Sampler, room: _Room, groups: int, s: int, day: int, moment
 
 @step
 def _look_ahead(
-    table: Table,
+    table: DispersedTable,
     m: int,
     rates: Floats,
     k: float,

@@ -11,7 +11,11 @@ import numpy as np
 
 from hhcore.arrays import Floats, Ints
 from hhcore.compiler import lean_kernel, step
-from hhcore.likelihood.counts.dispersed.histories import Table, list_sources, table_of
+from hhcore.likelihood.counts.dispersed.histories import (
+    DispersedTable,
+    dispersed_table,
+    list_sources,
+)
 from hhcore.likelihood.counts.histories import Tables
 from hhcore.likelihood.counts.terms import Cells, CellValues
 from hhcore.likelihood.counts.weigh import Room, add_up_weights, average_scores, compare_parts
@@ -44,7 +48,7 @@ def _weigh(
 ) -> None:
     for cell in chosen:
         rates = rates_by_size[cells.members[cell]]
-        table = table_of(tables, cell, rates)
+        table = dispersed_table(tables, cell, rates)
         histories = len(table.log_count)
         list_sources(cells, cell, group)
         top = _log_weights(table, rates, cells, cell, group, spread, room)
@@ -64,7 +68,7 @@ def _weigh(
 
 @step
 def _log_weights(
-    table: Table,
+    table: DispersedTable,
     rates: Floats,
     cells: Cells,
     cell: int,
@@ -101,7 +105,7 @@ def _log_weights(
 
 
 @step
-def _hazards(table: Table, rates: Floats, s: int, j: int, hazard: Floats) -> None:
+def _hazards(table: DispersedTable, rates: Floats, s: int, j: int, hazard: Floats) -> None:
     """A in each history, for source s in group j."""
     for m in range(len(table.log_count)):
         hazard[m] = 0.0
@@ -112,7 +116,7 @@ def _hazards(table: Table, rates: Floats, s: int, j: int, hazard: Floats) -> Non
 
 @step
 def _scores(
-    table: Table, rates: Floats, group: Ints, spread: Dispersion, room: Room, bend: Floats
+    table: DispersedTable, rates: Floats, group: Ints, spread: Dispersion, room: Room, bend: Floats
 ) -> None:
     """Fill in the gradient of each log weight, and in `bend` the mean of their Hessians."""
     (groups, sources), last, histories = rates.shape, rates.size, len(table.log_count)
