@@ -21,7 +21,7 @@ from benchmarks.run import heading, one_unit, row
 from notebooks import helpers
 from tools.reproduction import others
 
-SEEDS, POSTERIOR_DRAWS = 12, 1300
+SEEDS, POSTERIOR_DRAWS = 12, 1450
 CURVE = np.interp(
     range(61), [0, 2, 5, 12, 20, 30, 45, 60], [0, 0.15, 0.95, 0.92, 0.52, 0.28, 0.1, 0]
 )

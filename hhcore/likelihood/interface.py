@@ -45,6 +45,7 @@ class Surface(ABC):
     exact: bool  # nothing was sampled, so it holds at every θ and is never redrawn or audited
     effort: float  # what `refined` was given; 0 for a pilot
     full: bool = False  # the draws fill the memory allowed, so more effort would not help
+    costly: bool = False  # so slow to evaluate that a posterior should look for a shortcut
     most_starts: int = 100  # fewer where a search from another start costs far more than it finds
 
     @abstractmethod

@@ -5,10 +5,12 @@ so surfaces are added as they are needed.
 """
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
 from hhcore.arrays import Floats
+from hhcore.inference.bayes.sketch import Sketch, sketch_of
 from hhcore.inference.search import FAR, FEWEST_EFFECTIVE
 from hhcore.likelihood.interface import Surface
 
@@ -25,6 +27,7 @@ class Atlas:
         self._first, self.top, self._rng = first, top, rng
         self._tolerated = max(TOLERATED, 1.5 * error)
         self._others: deque[Surface] = deque(maxlen=MOST_SURFACES)
+        self._sketch: Sketch | None = None
 
     def near(self, theta: Floats) -> Surface:
         """A surface that is accurate at `theta`, unless the likelihood there is negligible."""
@@ -46,6 +49,14 @@ class Atlas:
         self._others.append(pilot.refined(theta, self._rng, 1.0, alone=False))
         return self._others[-1]
 
+    def try_sketch(self, mode: Floats, trials: Callable[[np.random.Generator], Floats]) -> None:
+        """Let a sketch stand in for a costly surface, if it holds at the points from `trials`."""
+        if (full := self.near(mode)).costly:
+            self._sketch = sketch_of(full, mode, trials(self._rng), self._rng)
+
     def value(self, theta: Floats) -> float:
         """The log-likelihood."""
-        return self.near(theta).value(theta)
+        surface = self.near(theta)
+        if self._sketch is not None and surface is self._sketch.full:
+            return self._sketch.value(theta)
+        return surface.value(theta)

@@ -24,6 +24,7 @@ from hhcore.workers import progress
 
 FEWEST_PROPOSED = 500  # in a round; with fewer, the tail of the weights cannot be judged
 MOST_ROUNDS = 5
+TRIALS = 30  # draws at which a sketch of the likelihood is checked
 # Beyond this Pareto k a few weights decide everything. With under 2,200 draws the limit is lower.
 LARGEST_K = 0.7
 # Where a fit is weak, this share of each round comes from the prior. No weight can then exceed the
@@ -87,6 +88,14 @@ class Target:
         curvature, axes = np.linalg.eigh(cost(found.x)[2])
         return found.x, axes / curvature.clip(0.5) @ axes.T
 
+    def try_sketch(self, centre: Floats, spread: Floats) -> None:
+        """Look for a quicker likelihood that holds over the posterior."""
+
+        def trials(rng: np.random.Generator) -> Floats:
+            return self.priors.thetas(rng.multivariate_normal(centre, spread, TRIALS))
+
+        self.atlas.try_sketch(self.priors.thetas(centre[None])[0], trials)
+
 
 def sample(
     target: Target, start: Floats, draws: int, weak: bool, rng: np.random.Generator
@@ -94,6 +103,8 @@ def sample(
     """`draws` draws that are worth at least half as many independent ones, if that can be had."""
     dims, size = len(start), max(draws, FEWEST_PROPOSED)
     centre, spread = target.mode(start)
+    if not weak:
+        target.try_sketch(centre, spread)
     prior, defensive = stats.multivariate_normal(np.zeros(dims)), int(FROM_PRIOR * size * weak)
     proposals: list[tuple[Any, int]] = []
     z, heights = np.empty((0, dims)), np.empty(0)

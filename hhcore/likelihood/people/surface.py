@@ -120,7 +120,7 @@ class PeopleSurface(Surface):
     `draws` has an entry for each household, and then for each kind of household with no onset.
     """
 
-    exact = False
+    exact, costly = False, True
     parameters: PeopleParameters
 
     def __init__(
