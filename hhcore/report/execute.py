@@ -5,7 +5,7 @@ import hashlib
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from textwrap import indent
@@ -28,6 +28,7 @@ KERNEL_DIED = (
     "The kernel died without raising an error: it crashed, or something killed it. The system "
     "does that when memory runs out, so close other programs or ask for fewer replicates."
 )
+STARTS = 3  # tries at starting a kernel
 WIDGET = "application/vnd.jupyter.widget-view+json"
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -37,6 +38,10 @@ METADATA = {
 
 class CellError(RuntimeError):
     """A notebook stopped early. The message gives the notebook, the cell and the reason."""
+
+
+class _NotStartedError(CellError):
+    """The kernel failed before the first cell, so trying again repeats no work."""
 
 
 def read_notebook(path: Path) -> Any:
@@ -116,7 +121,13 @@ def execute(
     sources = {name: _as_python(value) for name, value in parameters.items()}
     # In the main thread Jupyter would take over Ctrl-C, and report it as the kernel's death.
     with ThreadPool(1) as thread:
-        return tidied(thread.apply(_run, (path, notebook, sources, environment)))
+        job = (path, notebook, sources, environment)
+        # Jupyter picks free ports a moment before the kernel opens them. Now and then another
+        # program takes one in between, and the next try gets new ones.
+        for _ in range(STARTS - 1):
+            with suppress(_NotStartedError):
+                return tidied(thread.apply(_run, job))
+        return tidied(thread.apply(_run, job))
 
 
 def _run(path: Path, notebook: Any, parameters: dict[str, str], environment: dict[str, str]) -> Any:
@@ -133,7 +144,7 @@ def _run(path: Path, notebook: Any, parameters: dict[str, str], environment: dic
 
     def failure(reason: str) -> CellError:
         if not started:
-            return CellError(f"{path.name} did not start: {reason}")
+            return _NotStartedError(f"{path.name} did not start: {reason}")
         code = indent(started[-1].source, "    ")
         return CellError(f"{path.name} failed in cell [{len(started)}]:\n{code}\n{reason}")
 

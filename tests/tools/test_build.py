@@ -4,11 +4,13 @@ import asyncio
 import gc
 import os
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from jupyter_client.connect import LocalPortCache
 from nbformat.v4 import new_code_cell, new_notebook
 
 from hhcore import InputError
@@ -92,6 +94,28 @@ def test_a_notebook_that_stops_early_says_where_and_why(tmp_path, source, reason
     with pytest.raises(CellError, match=reason) as raised:
         execute(toy(tmp_path, "1", source, "2"), {})
     assert str(raised.value).startswith(f"01_toy.ipynb failed in cell [3]:\n    {source}\n")
+
+
+def test_a_kernel_whose_port_was_taken_is_started_again(tmp_path, monkeypatch):
+    free_port = LocalPortCache.find_available_port
+    with socket.socket() as squatter:
+        squatter.bind(("127.0.0.1", 0))
+        taken = [squatter.getsockname()[1]]
+        monkeypatch.setattr(
+            LocalPortCache,
+            "find_available_port",
+            lambda cache, ip: taken.pop() if taken else free_port(cache, ip),
+        )
+        notebook = execute(toy(tmp_path, "print(seed)"), {"seed": 7})
+    assert not taken
+    assert notebook.cells[-1].outputs[0].text == "7\n"
+
+
+def test_a_kernel_that_never_starts_is_reported(tmp_path, monkeypatch):
+    (tmp_path / "ipykernel_launcher.py").write_text("raise SystemExit(1)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(CellError, match=r"01_toy\.ipynb did not start"):
+        execute(toy(tmp_path, "1"), {})
 
 
 def test_a_magic_among_the_parameters_is_named(tmp_path):
